@@ -1,0 +1,1 @@
+"""Effective Hamiltonians of second-quantized models."""

@@ -1,0 +1,1 @@
+"""Modes, and normal-ordered polynomials in their ladder operators."""

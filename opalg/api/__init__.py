@@ -1,0 +1,1 @@
+"""What users hold: quantities, operators and the results of passes."""

@@ -1,0 +1,1 @@
+"""Readings of an expression graph: numbers, machine code, exact fractions and formulas."""

@@ -1,0 +1,46 @@
+"""Limits on the size of a job, so that a slip of the keyboard is refused and not attempted."""
+
+import os
+from dataclasses import dataclass
+
+from opalg.errors import LimitError
+
+
+@dataclass(slots=True)
+class Limits:
+    """Set an attribute to raise a limit. `OPALG_LIMIT_<NAME>` in the environment overrides it."""
+
+    file_size: int = 20_000_000
+    nesting: int = 100
+    power: int = 1_000
+    order: int = 40
+    terms: int = 1_000_000
+    modes: int = 100_000
+    dimension: int = 4_000
+    entries: int = 3_000_000
+    rotations: int = 200_000
+    expansion: int = 200_000
+
+    def get(self, name: str) -> int:
+        """The limit in force."""
+        variable = f"OPALG_LIMIT_{name.upper()}"
+        text = os.environ.get(variable)
+        if text is None:
+            return int(getattr(self, name))
+        try:
+            return int(float(text))
+        except (ValueError, OverflowError):
+            raise LimitError(f"{variable} must be a whole number, not {text!r}") from None
+
+    def check(self, name: str, size: float, what: str, advice: str = "") -> None:
+        """Refuse `what` if its `size` is past the limit called `name`."""
+        limit = self.get(name)
+        if size > limit:
+            raise LimitError(
+                f"{what} is past the {name} limit of {limit:,}. {advice + ' ' if advice else ''}"
+                f"To raise the limit, set OPALG_LIMIT_{name.upper()} in the environment "
+                f"or opalg.limits.{name} in Python"
+            )
+
+
+limits = Limits()

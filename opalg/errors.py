@@ -1,0 +1,68 @@
+"""The faults and doubts that opalg reports."""
+
+import os
+import sys
+import warnings
+from dataclasses import dataclass
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+_EXCERPT = 100
+
+
+@dataclass(frozen=True)
+class Place:
+    """A position in a file. Lines and columns count from 1; `text` is the whole line."""
+
+    file: str
+    line: int
+    column: int
+    text: str = ""
+
+    def describe(self, message: str) -> str:
+        """The message behind `file:line:column:`, then the line with a caret under the place."""
+        head = f"{self.file}:{self.line}:{self.column}: {message}"
+        if not self.text:
+            return head
+        start = max(0, self.column - 1 - _EXCERPT)
+        shown = "".join(c if c.isprintable() else " " for c in self.text[start:][: 2 * _EXCERPT])
+        return f"{head}\n    {shown.rstrip()}\n    {' ' * (self.column - 1 - start)}^"
+
+
+class OpalgError(Exception):
+    """Any fault in a model or its values. `place` is set where the model came from text."""
+
+    def __init__(self, message: str, place: Place | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.place = place
+
+    def __str__(self) -> str:
+        return self.place.describe(self.message) if self.place else self.message
+
+
+class ModelError(OpalgError):
+    """The model cannot be read, or asks for something that has no meaning."""
+
+
+class ParameterError(OpalgError):
+    """A parameter value is missing, unknown or not a finite real number."""
+
+
+class PoleError(OpalgError):
+    """The result has no finite value at these parameter values."""
+
+
+class LimitError(OpalgError):
+    """The job is past one of `opalg.limits`."""
+
+
+class OpalgWarning(UserWarning):
+    """A result was computed but may not mean what it seems to."""
+
+
+def warn(message: str) -> None:
+    """Issue an `OpalgWarning` that points at the first caller outside this package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, OpalgWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""States, and the lazy order-graded matrices that every pass takes and returns."""

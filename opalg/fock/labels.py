@@ -1,0 +1,86 @@
+"""The physical names of the nodes that passes make, in the notation of the paper."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from opalg.algebra.modes import Space
+from opalg.fock.states import State, state_text
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One iteration of one pass, or one rotation.
+
+    `position` counts the passes of a chain from 1, and `iteration` the iterations or rotations of
+    this pass from 1. A `carried` stage transforms an operator other than the Hamiltonian.
+    """
+
+    method: str
+    position: int
+    iteration: int
+    space: Space
+    carried: bool = False
+
+
+class Label(NamedTuple):
+    """Names one node. Names repeat between derivations, so readers must make them unique.
+
+    `kind` is "entry" (of the matrix that the stage makes), "generator", "commutator" (nested
+    `depth` times), "delta", "cosine" or "sine". `order` is None outside a strict series.
+
+    A generator's node is the numerator times one inverse gap, and that gap is the difference of
+    two diagonal entries. A sine stands for s·exp(-iφ).
+    """
+
+    kind: str
+    stage: Stage
+    bra: State
+    ket: State
+    order: int | None = None
+    depth: int = 0
+
+    @property
+    def states(self) -> tuple[str, str]:
+        """The bra and the ket, without their brackets."""
+        return state_text(self.bra, self.stage.space), state_text(self.ket, self.stage.space)
+
+    @property
+    def text(self) -> str:
+        """Such as `V^(1,2)_011,020`. Each earlier pass of a chain adds a prime."""
+        letter, upper, lower = self._parts()
+        return f"{letter}{chr(39) * min(self.stage.position - 1, 3)}^({upper})_{lower}"
+
+    @property
+    def identifier(self) -> str:
+        """Such as `V1_2_011_020`."""
+        letter, upper, lower = self._parts()
+        chain = f"p{self.stage.position}_" if self.stage.position > 1 else ""
+        stem = {"δ": "delta"}.get(letter, letter) + ("_" if self.depth else "")
+        return re.sub(r"[^0-9A-Za-z]+", "_", f"{chain}{stem}{upper}_{lower}").rstrip("_")
+
+    @property
+    def latex(self) -> str:
+        """Such as `V^{(1,2)}_{011,020}`."""
+        letter, upper, lower = self._parts()
+        letter = f"C_{{{self.depth}}}" if self.depth else {"δ": r"\delta"}.get(letter, letter)
+        if self.stage.position > 1 or self.depth:
+            letter = "{" + letter + "'" * min(self.stage.position - 1, 3) + "}"
+        if not re.fullmatch(r"[0-9,;]*", lower):
+            lower = r"\mathrm{" + re.sub(r"[^\w\[\]=,;]", "", lower).replace("_", r"\_") + "}"
+        return f"{letter}^{{({upper})}}_{{{lower}}}"
+
+    def _parts(self) -> tuple[str, str, str]:
+        bra, ket = self.states
+        diagonal = self.bra == self.ket
+        letter = {
+            "entry": "X" if self.stage.carried else "E" if diagonal else "V",
+            "generator": "S",
+            "commutator": f"C{self.depth}",
+            "delta": "δ",
+            "cosine": "c",
+            "sine": "s",
+        }[self.kind]
+        upper = f"{self.stage.iteration}" + ("" if self.order is None else f",{self.order}")
+        separator = ";" if "," in bra + ket or "=" in bra + ket else ","
+        return letter, upper, bra if diagonal else bra + separator + ket

@@ -1,0 +1,67 @@
+"""Fock states, stored as their few excited modes, and how messages write them."""
+
+import itertools
+import math
+from collections.abc import Mapping
+
+from opalg.algebra.modes import Kind, Mode, Space
+from opalg.bounds import limits
+from opalg.errors import ModelError
+
+#: Pairs of a mode and its non-zero occupation, sorted by mode.
+State = tuple[tuple[Mode, int], ...]
+
+VACUUM: State = ()
+
+
+def make_state(occupations: Mapping[Mode, int]) -> State:
+    """The state with these occupations, checked against the cut-offs."""
+    for mode, count in occupations.items():
+        if count < 0:
+            raise ModelError(f"{mode.name} cannot hold {count} quanta")
+        if mode.levels is not None and count >= mode.levels:
+            fix = ". Raise its `levels`" if mode.kind is Kind.BOSON else ""
+            raise ModelError(
+                f"{mode.name} has {mode.levels} levels, so it holds at most {mode.levels - 1} "
+                f"quanta, not {count}{fix}"
+            )
+    return tuple(sorted(pair for pair in occupations.items() if pair[1]))
+
+
+def occupations(state: State, space: Space) -> tuple[int, ...]:
+    """The occupation of every mode, as declared."""
+    held = dict(state)
+    return tuple(held.get(mode, 0) for mode in space.modes)
+
+
+def state_text(state: State, space: Space) -> str:
+    """What stands inside the shortest ket for this state: `011`, `0,1,12` or `q1=1, q2=1`."""
+    modes = space.modes
+    by_name = ", ".join(
+        f"{mode.name}={count}" for mode, count in state or [(m, 0) for m in modes[:1]]
+    )
+    if len(modes) > max(len(by_name), 8):
+        return by_name
+    counts = occupations(state, space)
+    listed = ("" if all(0 <= count < 10 for count in counts) else ",").join(map(str, counts))
+    return listed if len(listed) <= len(by_name) or len(listed) <= 8 else by_name
+
+
+def ket_text(state: State, space: Space) -> str:
+    """The state as a ket."""
+    return f"|{state_text(state, space)}>"
+
+
+def all_states(space: Space, levels: Mapping[Mode, int] | None = None) -> list[State]:
+    """The whole product basis, the last mode counting fastest. `levels` overrides cut-offs."""
+    sizes = []
+    for mode in space.modes:
+        size = (levels or {}).get(mode, mode.levels)
+        if size is None:
+            raise ModelError(f"the mode {mode.name} is infinite: give it `levels`")
+        sizes.append(size)
+    limits.check("terms", math.prod(sizes), "the number of states in the whole space")
+    return [
+        tuple(pair for pair in zip(space.modes, counts, strict=True) if pair[1])
+        for counts in itertools.product(*map(range, sizes))
+    ]

@@ -1,0 +1,1 @@
+"""The dependency graph of a derivation, its exports and its pictures."""

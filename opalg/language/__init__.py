@@ -1,0 +1,1 @@
+"""The .ham language: reading, parsing and interpreting models."""

@@ -1,0 +1,1 @@
+"""The transformations H -> U H U†, as rewrites of matrix entries."""

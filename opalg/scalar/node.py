@@ -1,0 +1,211 @@
+"""The expression graph: immutable nodes, and the sum of products that most of them are."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from fractions import Fraction
+from typing import Any, Protocol
+
+from opalg.scalar import marks
+from opalg.scalar.marks import PRIME, Rational
+
+
+class Op(IntEnum):
+    """What a node computes. Only IMAG, SUM and CONJ can be complex or have complex inputs."""
+
+    CONST = 0  # data: an int or a Fraction
+    PARAM = 1  # data: a Parameter
+    PI = 2
+    IMAG = 3
+    SUM = 4  # terms: the sum of coefficient * product of factors
+    CONJ = 5
+    INV = 6
+    PINV = 7  # 1/x, and 0 at x = 0
+    SQRT = 8
+    EXP = 9
+    LOG = 10
+    SIN = 11
+    COS = 12
+    ATAN = 13
+    ABS = 14
+    SIGN = 15  # +1 at x = 0
+    CALL = 16  # data: a Kernel and the key of one of its results
+
+
+@dataclass(eq=False, slots=True)
+class Parameter:
+    """A real symbol. `order` is its perturbative order.
+
+    A `regulator` is the engine's own infinitesimal, added where a gap is identically zero. Its
+    value is always 0, in the sense of a limit, and users never see or set it.
+    """
+
+    name: str
+    default: Rational | None = None
+    order: int = 0
+    regulator: bool = False
+
+
+class Name(Protocol):
+    """What a labelled node is called: as a Python identifier, in plain text and in LaTeX."""
+
+    @property
+    def kind(self) -> str: ...
+    @property
+    def identifier(self) -> str: ...
+    @property
+    def text(self) -> str: ...
+    @property
+    def latex(self) -> str: ...
+
+
+Term = tuple[Rational, tuple["Node", ...]]
+
+
+class Node:
+    """One value in the graph.
+
+    Nodes compare by identity, and there is no table of them: sharing comes from the passes'
+    memos, and a node dies with its last user. `mark` tells whether two are the same function, and
+    `comark` is the mark of the conjugate. A node that is identically zero is always `ZERO`.
+    Only a SUM has a `label`, and arithmetic never looks inside a labelled node.
+    """
+
+    __slots__ = ("op", "args", "terms", "data", "mark", "comark", "real", "label")
+
+    def __init__(
+        self,
+        op: Op,
+        mark: int,
+        comark: int,
+        args: tuple["Node", ...] = (),
+        terms: tuple[Term, ...] = (),
+        data: Any = None,
+        label: Any = None,
+    ) -> None:
+        self.op = op
+        self.mark = mark
+        self.comark = comark
+        self.real = mark == comark
+        self.args = args
+        self.terms = terms
+        self.data = data
+        self.label = label
+
+    def inputs(self) -> Sequence["Node"]:
+        """The nodes that this one is computed from, possibly with repeats."""
+        if self.terms:
+            return [factor for _, factors in self.terms for factor in factors]
+        return self.args
+
+    def __repr__(self) -> str:
+        detail = self.label.text if self.label else self.data
+        return f"<{self.op.name}>" if detail is None else f"<{self.op.name} {detail}>"
+
+
+def leaf(op: Op, mark: int, data: Any = None) -> Node:
+    """A real node without inputs."""
+    return Node(op, mark, mark, (), (), data)
+
+
+ZERO = leaf(Op.CONST, 0, 0)
+ONE = leaf(Op.CONST, 1, 1)
+PI = leaf(Op.PI, marks.opaque("pi"))
+IMAG = Node(Op.IMAG, marks.IMAGINARY, PRIME - marks.IMAGINARY)
+
+
+def const(value: Rational) -> Node:
+    """An exact constant."""
+    if type(value) is Fraction and value.denominator == 1:
+        value = value.numerator
+    if value == 0:
+        return ZERO
+    return ONE if value == 1 else leaf(Op.CONST, marks.of_rational(value), value)
+
+
+def symbol(parameter: Parameter) -> Node:
+    """A parameter as a node. Namesakes with different defaults never cancel each other."""
+    key = (parameter.name, str(parameter.default), parameter.regulator)
+    return leaf(Op.PARAM, marks.opaque("parameter", *key), parameter)
+
+
+def dot(terms: Iterable[Term], label: Name | None = None) -> Node:
+    """A sum of products exactly as given, or `ZERO` if it cancels identically.
+
+    This is what the passes call. With a label the result is always a new node.
+    """
+    kept = tuple(terms)
+    mark, real = 0, True
+    for coefficient, factors in kept:
+        value = coefficient if type(coefficient) is int else marks.of_rational(coefficient)
+        for factor in factors:
+            value *= factor.mark
+            if not factor.real:
+                real = False
+        mark += value
+    mark %= PRIME
+    if not mark:
+        return ZERO
+    if label is None and len(kept) == 1 and kept[0][0] == 1 and len(kept[0][1]) == 1:
+        return kept[0][1][0]
+    return Node(Op.SUM, mark, mark if real else _comark(kept), (), kept, None, label)
+
+
+def named(node: Node, label: Name) -> Node:
+    """A new node with the same value, that carries a label."""
+    if node is ZERO:
+        return ZERO
+    return Node(Op.SUM, node.mark, node.comark, (), ((1, (node,)),), None, label)
+
+
+def _comark(terms: tuple[Term, ...]) -> int:
+    total = 0
+    for coefficient, factors in terms:
+        value = marks.of_rational(coefficient)
+        for factor in factors:
+            value *= factor.comark
+        total += value
+    return total % PRIME
+
+
+@dataclass(frozen=True)
+class Watch:
+    """A doubt: `message` applies wherever |node| exceeds `limit`."""
+
+    node: Node
+    limit: float
+    message: str
+
+
+class Kernel:
+    """A numerical routine inside the graph, with real inputs and real results picked by key."""
+
+    #: The routine as users call it, for messages.
+    title: str
+    #: Tells apart kernels that compute different functions.
+    identity: int
+    #: About how many nodes `expand` would make, or None if there is no formula.
+    expanded_size: int | None = None
+
+    def run(self, inputs: Any, keys: Sequence[Hashable]) -> Any:
+        """Map an array of shape (inputs, points) to one of shape (keys, points)."""
+        raise NotImplementedError
+
+    def expand(self, args: tuple[Node, ...], keys: Sequence[Hashable]) -> list[Node]:
+        """The same results as formulas in `args`. Needs `expanded_size`."""
+        raise NotImplementedError
+
+    def partials(self, args: tuple[Node, ...], key: Hashable) -> list[Node]:
+        """A result's derivative by each input. For kernels without `expanded_size`."""
+        raise NotImplementedError
+
+    def watches(self, args: tuple[Node, ...], key: Hashable) -> list[Watch]:
+        """When this result should be doubted."""
+        return []
+
+
+def calls(kernel: Kernel, args: tuple[Node, ...], keys: Iterable[Hashable]) -> list[Node]:
+    """Results of a kernel as nodes."""
+    inputs = marks.opaque(kernel.identity, [arg.mark for arg in args])
+    found = [(marks.opaque(inputs, key), key) for key in keys]
+    return [Node(Op.CALL, mark, mark, args, (), (kernel, key)) for mark, key in found]
