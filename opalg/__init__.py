@@ -1,1 +1,90 @@
-"""Effective Hamiltonians of second-quantized models."""
+"""Effective Hamiltonians of second-quantized models, by NPAD and recursive Schrieffer-Wolff.
+
+The names here are the whole public interface. The modules below are not part of it.
+"""
+
+from opalg.api.declare import fermions, modes, param, qubits, small
+from opalg.api.expression import total as sum
+from opalg.api.functions import absolute as abs
+from opalg.api.functions import (
+    atan,
+    comm,
+    conj,
+    cos,
+    dag,
+    exp,
+    hc,
+    im,
+    log,
+    n,
+    pi,
+    re,
+    sin,
+    sqrt,
+    sx,
+    sy,
+    sz,
+    tan,
+)
+from opalg.api.operators import Effective, Operator
+from opalg.api.passes import at_order, exact, npad, rswt, swt, transform, zz
+from opalg.api.quantity import Quantity
+from opalg.bounds import limits
+from opalg.errors import LimitError, ModelError, OpalgError, OpalgWarning, ParameterError, PoleError
+from opalg.language.model import Model, load, loads
+
+__version__ = "0.1.0"
+
+# The language's statements are singular.
+mode, qubit, fermion = modes, qubits, fermions
+
+__all__ = [
+    "Effective",
+    "LimitError",
+    "Model",
+    "ModelError",
+    "OpalgError",
+    "OpalgWarning",
+    "Operator",
+    "ParameterError",
+    "PoleError",
+    "Quantity",
+    "abs",
+    "at_order",
+    "atan",
+    "comm",
+    "conj",
+    "cos",
+    "dag",
+    "exact",
+    "exp",
+    "fermion",
+    "fermions",
+    "hc",
+    "im",
+    "limits",
+    "load",
+    "loads",
+    "log",
+    "mode",
+    "modes",
+    "n",
+    "npad",
+    "param",
+    "pi",
+    "qubit",
+    "qubits",
+    "re",
+    "rswt",
+    "sin",
+    "small",
+    "sqrt",
+    "sum",
+    "swt",
+    "sx",
+    "sy",
+    "sz",
+    "tan",
+    "transform",
+    "zz",
+]

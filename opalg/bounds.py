@@ -17,7 +17,7 @@ class Limits:
     terms: int = 1_000_000
     modes: int = 100_000
     dimension: int = 4_000
-    entries: int = 3_000_000
+    operations: int = 2_000_000
     rotations: int = 200_000
     expansion: int = 200_000
 

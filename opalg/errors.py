@@ -1,12 +1,23 @@
 """The faults and doubts that opalg reports."""
 
+import difflib
 import os
 import sys
 import warnings
+from collections.abc import Iterable
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _EXCERPT = 100
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the closest known name, or nothing."""
+    names = list(known)
+    alike = [other for other in names if other.lower() == name.lower()]
+    close = alike or difflib.get_close_matches(name, names, n=1)
+    return f". Did you mean {close[0]}?" if close else ""
 
 
 @dataclass(frozen=True)
@@ -60,8 +71,14 @@ class OpalgWarning(UserWarning):
     """A result was computed but may not mean what it seems to."""
 
 
+#: The statement of a model that is being worked on, for warnings to name.
+current_place: ContextVar[Place | None] = ContextVar("current_place", default=None)
+
+
 def warn(message: str) -> None:
     """Issue an `OpalgWarning` that points at the first caller outside this package."""
+    if place := current_place.get():
+        message = f"{place.file}:{place.line}:{place.column}: {message}"
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from collections import Counter
 from collections.abc import Iterable
 from enum import Enum
 from typing import Any
@@ -76,3 +77,13 @@ class Space:
         if len(self.registers) == 1:
             return self.registers[0].modes
         return sorted(mode for register in self.registers for mode in register.modes)
+
+    def check_names(self) -> None:
+        """Refuse namesakes, which a notebook makes when only some of its cells are run again."""
+        names = Counter(mode.name for mode in self.modes) if len(self.registers) > 1 else {}
+        for name, count in names.items():
+            if count > 1:
+                raise ModelError(
+                    f"this mixes two different modes named {name}. Declare each mode once, and "
+                    "build the operators again from those"
+                )

@@ -13,13 +13,15 @@ class Stage:
     """One iteration of one pass, or one rotation.
 
     `position` counts the passes of a chain from 1, and `iteration` the iterations or rotations of
-    this pass from 1. A `carried` stage transforms an operator other than the Hamiltonian.
+    this pass from 1. The entries of a `strict` stage have orders. A `carried` stage transforms an
+    operator other than the Hamiltonian.
     """
 
     method: str
     position: int
     iteration: int
     space: Space
+    strict: bool = False
     carried: bool = False
 
 

@@ -151,15 +151,19 @@ def integer_power(node: Node, exponent: int) -> Node:
     return result
 
 
-def flatten(node: Node) -> Node:
+def flatten(node: Node, most: float = float("inf")) -> Node:
     """The same value with nested sums opened, labelled ones too, and like terms merged.
 
     An energy gap is stored as the difference of two named energies. Flattened, it is the short
-    linear form in the parameters that should be computed and shown.
+    linear form in the parameters that should be computed and shown. A nest of more than `most`
+    nodes is left as it is.
     """
+    nest = _sums_downward(node, most)
+    if len(nest) < 2:
+        return node
     found: list[Term] = []
     weights: dict[Node, Rational] = {node: 1}
-    for current in _sums_downward(node):
+    for current in nest:
         weight = weights[current]
         if current.op is not Op.SUM:
             found += [(weight * c, factors) for c, factors in _terms(current)]
@@ -172,8 +176,8 @@ def flatten(node: Node) -> Node:
     return collect(found)
 
 
-def _sums_downward(root: Node) -> list[Node]:
-    """The nodes joined to the root by sums alone, each after all its users."""
+def _sums_downward(root: Node, most: float) -> list[Node]:
+    """The nodes joined to the root by sums alone, each after all its users; none if too many."""
     order: list[Node] = []
     seen: set[Node] = set()
     stack = [(root, False)]
@@ -183,6 +187,8 @@ def _sums_downward(root: Node) -> list[Node]:
             order.append(node)
         elif node not in seen:
             seen.add(node)
+            if len(seen) > most:
+                return []
             stack.append((node, True))
             stack += [(factors[0], False) for _, factors in node.terms if len(factors) == 1]
     return order[::-1]

@@ -37,13 +37,15 @@ class Parameter:
     """A real symbol. `order` is its perturbative order.
 
     A `regulator` is the engine's own infinitesimal, added where a gap is identically zero. Its
-    value is always 0, in the sense of a limit, and users never see or set it.
+    value is always 0, in the sense of a limit, and users never see or set it. `origin` is the
+    symbol of another library that the parameter was made from.
     """
 
     name: str
     default: Rational | None = None
     order: int = 0
     regulator: bool = False
+    origin: Any = None
 
 
 class Name(Protocol):
@@ -151,6 +153,11 @@ def dot(terms: Iterable[Term], label: Name | None = None) -> Node:
     return Node(Op.SUM, mark, mark if real else _comark(kept), (), kept, None, label)
 
 
+def weighted(parts: Iterable[tuple[Rational, Node]], label: Name | None = None) -> Node:
+    """The sum of weight * node, with each node left whole."""
+    return dot([(weight, (node,)) for weight, node in parts if node is not ZERO], label)
+
+
 def named(node: Node, label: Name) -> Node:
     """A new node with the same value, that carries a label."""
     if node is ZERO:
@@ -170,7 +177,7 @@ def _comark(terms: tuple[Term, ...]) -> int:
 
 @dataclass(frozen=True)
 class Watch:
-    """A doubt: `message` applies wherever |node| exceeds `limit`."""
+    """A doubt that holds wherever |node| exceeds `limit`. |node| goes in for the message's `{}`."""
 
     node: Node
     limit: float

@@ -1,0 +1,87 @@
+"""Declaring modes and parameters."""
+
+import re
+from typing import Any
+
+from opalg.algebra.modes import Kind, Register, Space
+from opalg.api.expression import Origin
+from opalg.api.operators import Operator
+from opalg.api.quantity import Quantity, whole_number
+from opalg.api.values import Scope, canonical, parameter_value
+from opalg.bounds import limits
+from opalg.errors import ModelError
+from opalg.scalar.node import ONE, Op, Parameter, symbol
+
+
+def annihilator(space: Space, name: str, kind: Kind, levels: int | None) -> Operator:
+    """Add a mode to a space of one register."""
+    mode = space.registers[0].declare(name, kind, levels)
+    return Operator({((mode, 0, 1),): ONE}, space, Origin())
+
+
+def _declare(names: str, kind: Kind, levels: Any = None) -> Any:
+    words = names.replace(",", " ").split() if isinstance(names, str) else []
+    if not words:
+        raise ModelError('give the names in one string, such as "r q1 q2" or "q[127]"')
+    levels = None if levels is None else whole_number(levels, "levels", 1)
+    space, seen = Space([Register()]), set()
+    found: list[Any] = []
+    for word in words:
+        array = re.fullmatch(r"(.*)\[([0-9]{1,12})\]", word)
+        name, size = (array[1], int(array[2])) if array else (word, None)
+        if not canonical(name).isidentifier() or name in seen:
+            raise ModelError(f"{name!r} is {'declared twice' if name in seen else 'not a name'}")
+        seen.add(name)
+        if size is None:
+            found.append(annihilator(space, name, kind, levels))
+        else:
+            limits.check("modes", size, "the number of modes")
+            found.append([annihilator(space, f"{name}[{k}]", kind, levels) for k in range(size)])
+    return found[0] if len(found) == 1 else tuple(found)
+
+
+def modes(names: str, levels: int | None = None) -> Any:
+    """The annihilators of new bosonic modes: one for one name, and a list for `"q[5]"`.
+
+    >>> r, q = modes("r q")
+    >>> (r * q).modes
+    ['r', 'q']
+    """
+    return _declare(names, Kind.BOSON, levels)
+
+
+def qubits(names: str) -> Any:
+    """The lowering operators σ₋ of new two-level systems."""
+    return _declare(names, Kind.QUBIT)
+
+
+def fermions(names: str) -> Any:
+    """The annihilators of new fermionic modes."""
+    return _declare(names, Kind.FERMION)
+
+
+def param(name: str, default: Any = None) -> Quantity:
+    """A real parameter. It stays a symbol in every derivation.
+
+    >>> param("g", 0.05).parameters
+    {'g': 0.05}
+    """
+    stem = (
+        re.sub(r"\[-?[0-9]+(,-?[0-9]+)*\]$", "", canonical(name)) if isinstance(name, str) else ""
+    )
+    if not stem.isidentifier() or " " in name:
+        raise ModelError(f"{name!r} is not a name such as g or w[3]")
+    if isinstance(default, Quantity):
+        default = default.evaluate()
+    parameter = Parameter(name, None if default is None else parameter_value(name, default, None))
+    return Quantity(symbol(parameter), Origin(frozenset([Scope([parameter])]), None))
+
+
+def small(*parameters: Quantity, order: int = 1) -> Any:
+    """Give parameters a perturbative order in the passes made from now on, and return them."""
+    order = whole_number(order, "order", 1)
+    if not all(isinstance(x, Quantity) and x._node.op is Op.PARAM for x in parameters):
+        raise ModelError("only parameters can be small")
+    for parameter in parameters:
+        parameter._node.data.order = order
+    return parameters[0] if len(parameters) == 1 else parameters

@@ -1,0 +1,223 @@
+"""From parameter values to numbers: defaults, broadcasting, poles and doubts."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from opalg.api import trust
+from opalg.api.values import Scope, find_parameter, parameter_value, unit_of
+from opalg.backends.program import PointResult, Program, cores, point_of
+from opalg.errors import ParameterError, PoleError, warn
+from opalg.scalar.derivative import gradient
+from opalg.scalar.marks import Rational
+from opalg.scalar.node import ZERO, Node, Parameter, Watch
+from opalg.scalar.packing import pack, unpack
+from opalg.scalar.walk import expand_kernels, parameters
+
+# From this many points on, compiling takes less time than it saves.
+WORTH_COMPILING = 50_000
+# Recorded rotations are compiled as a formula up to this many nodes, and replayed beyond.
+_LARGEST_INLINED = 20_000
+
+
+@dataclass
+class Batch:
+    """For each root its flat values, a mask of where it is doubted, and what to warn of."""
+
+    values: list[Any]
+    doubted: list[Any]
+    doubts: list[str | None]
+    poles: list[str | None]
+
+
+class Evaluator:
+    """Evaluates several roots together. `watched` stands in for them all in matters of trust."""
+
+    def __init__(
+        self, roots: Sequence[Node], scopes: frozenset[Scope], watched: Node | None = None
+    ) -> None:
+        self.roots, self.scopes, self.watched = list(roots), scopes, watched
+        self.watches = [trust.watches(root) for root in roots] if watched is None else []
+        if watched is not None and roots:
+            self.watches = [trust.watches(watched)] + [[] for _ in roots[1:]]
+        self._programs: dict[bool, Program] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        extra = [] if self.watched is None else [self.watched]
+        return _restore, (pack(self.roots + extra), len(self.roots), self.scopes)
+
+    @cached_property
+    def _declared(self) -> dict[str, list[Parameter]]:
+        """The parameters in use by name. Namesakes differ in their defaults."""
+        found: dict[str, list[Parameter]] = {}
+        for parameter in parameters([*self.roots, *(w.node for ws in self.watches for w in ws)]):
+            found.setdefault(parameter.name, []).append(parameter)
+        return found
+
+    def program(self, compiled: bool) -> Program:
+        """The program to interpret, or the one to compile, in which small kernels are formulas."""
+        if compiled not in self._programs:
+            roots, watches = self.roots, self.watches
+            if compiled:
+                watched = [watch.node for each in watches for watch in each]
+                nodes = expand_kernels(roots + watched, _LARGEST_INLINED)
+                roots, rest = nodes[: len(roots)], iter(nodes[len(roots) :])
+                watches = [[Watch(next(rest), w.limit, w.message) for w in ws] for ws in watches]
+            self._programs[compiled] = Program(roots, watches)
+        return self._programs[compiled]
+
+    def read(self, given: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[int, ...] | None]:
+        """Checked values by parameter name, and their common shape if any is an array."""
+        values, shapes = {}, []
+        for name, value in given.items():
+            known = name if name in self._declared else find_parameter(name, self.scopes).name
+            if isinstance(value, list | tuple | range) or getattr(value, "shape", None):
+                values[known] = _array(name, value)
+                shapes.append(values[known].shape)
+            else:
+                value = value.item() if hasattr(value, "item") else value
+                unit = unit_of(self.scopes) if isinstance(value, str) else None
+                values[known] = parameter_value(name, value, unit)
+        if not shapes:
+            return values, None
+        import numpy as np
+
+        try:
+            return values, np.broadcast_shapes(*shapes)
+        except ValueError:
+            listed = ", ".join(f"{k} {v.shape}" for k, v in values.items() if hasattr(v, "shape"))
+            raise ParameterError(f"these shapes do not broadcast: {listed}") from None
+
+    def _inputs(self, program: Program, values: Mapping[str, Any]) -> list[Any]:
+        inputs, missing = [], []
+        for name in program.tape.inputs:
+            defaults = self._declared[name]
+            if name not in values and len(defaults) > 1:
+                raise ParameterError(
+                    f"{name} was declared more than once with different defaults: give it a value"
+                )
+            inputs.append(values.get(name, defaults[0].default))
+            if inputs[-1] is None:
+                missing.append(name)
+        if missing:
+            raise ParameterError(f"no value for {', '.join(sorted(missing))}")
+        return inputs
+
+    def at(self, values: Mapping[str, Rational]) -> PointResult:
+        """All roots at one point, without raising or warning about what is found there."""
+        program = self.program(True in self._programs)
+        return program.at(self._inputs(program, values))
+
+    def explain(self, result: PointResult, n: int) -> tuple[str | None, str | None]:
+        """Why root n has no value at a point, and why it is doubted there."""
+        if math.isnan(result.values[n].real):
+            root = self.roots[n] if self.watched is None else self.watched
+            return trust.explain_pole(root, result.poles, result.undefined), None
+        return None, trust.worst_doubt(self.watches[n], result.watched[n])
+
+    def over(self, values: Mapping[str, Any], size: int, compiled: bool, threads: int) -> Batch:
+        """All roots at many points. Arrays must be flat, contiguous and of this size."""
+        program = self.program(compiled)
+        inputs = self._inputs(program, values)
+        result = program.over(inputs, size, compiled, threads)
+        batch = Batch(result.values, result.doubted, [], [])
+        for n, (doubted, missing) in enumerate(zip(result.doubted, result.missing, strict=True)):
+            pole = doubt = None
+            if len(missing):
+                pole = self.explain(program.at(point_of(inputs, missing[0])), n)[0]
+            if doubted.any():
+                doubt = self.explain(program.at(point_of(inputs, doubted.argmax())), n)[1]
+            batch.poles.append(pole)
+            batch.doubts.append(doubt)
+        return batch
+
+    def __call__(self, given: Mapping[str, Any], compiled: bool = False) -> list[Any]:
+        """The roots' values. A pole is an error at one point, and NaN with a warning in arrays."""
+        values, shape = self.read(given)
+        if shape is None:
+            result = self.at(values)
+            for n in range(len(self.roots)):
+                pole, doubt = self.explain(result, n)
+                if pole:
+                    raise PoleError(pole)
+                if doubt:
+                    warn(doubt)
+            return result.values
+        import numpy as np
+
+        size = math.prod(shape)
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                values[name] = np.ascontiguousarray(np.broadcast_to(value, shape)).reshape(-1)
+        if not size:
+            return [np.empty(shape, float if root.real else complex) for root in self.roots]
+        batch = self.over(values, size, compiled or size >= WORTH_COMPILING, cores())
+        if pole := next(filter(None, batch.poles), None):
+            count = int(np.isnan(batch.values).any(axis=0).sum())
+            warn(f"{count:,} of {size:,} points are NaN. At the first, {pole}")
+        for doubt, doubted in zip(batch.doubts, batch.doubted, strict=True):
+            if doubt:
+                count = int(np.count_nonzero(doubted))
+                warn(f"{count:,} of {size:,} points are in doubt. At the first, {doubt}")
+        return [row.reshape(shape) for row in batch.values]
+
+
+def _restore(packed: Any, count: int, scopes: frozenset[Scope]) -> Evaluator:
+    nodes = unpack(packed)
+    return Evaluator(nodes[:count], scopes, *nodes[count:])
+
+
+def _array(name: str, value: Any) -> Any:
+    import numpy as np
+
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "iufO":
+            raise TypeError
+        array = array.astype(float, copy=False)
+    except (TypeError, ValueError):
+        raise ParameterError(f"{name} must hold real numbers") from None
+    if not np.isfinite(array).all():
+        where = ", ".join(map(str, np.argwhere(~np.isfinite(array))[0]))
+        raise ParameterError(f"{name} must be finite, but is NaN or infinite at index {where}")
+    return array
+
+
+class Function:
+    """A compiled quantity. It is called like `Quantity.evaluate`, and pickles."""
+
+    def __init__(self, root: Node, scopes: frozenset[Scope]) -> None:
+        self._evaluator = Evaluator([root], scopes)
+        if (program := self._evaluator.program(True)).compilable:
+            program.runner("compiled")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_evaluator": self._evaluator}
+
+    def __call__(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
+        return self._evaluator({**(values or {}), **named}, compiled=True)[0]
+
+    @cached_property
+    def _slopes(self) -> "Slopes":
+        return Slopes(self._evaluator.roots[0], self._evaluator.scopes)
+
+    def gradient(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+        """The derivative by each parameter, as machine code too."""
+        return self._slopes({**(values or {}), **named}, compiled=True)
+
+
+class Slopes:
+    """Evaluates the gradient of a root."""
+
+    def __init__(self, root: Node, scopes: frozenset[Scope]) -> None:
+        names = [parameter.name for parameter in parameters([root]) if not parameter.regulator]
+        slopes = dict.fromkeys(names, ZERO) | gradient(root)
+        self._names, self._evaluator = list(slopes), Evaluator(list(slopes.values()), scopes, root)
+
+    def __call__(self, given: Mapping[str, Any], compiled: bool = False) -> dict[str, Any]:
+        if not self._names:
+            self._evaluator.read(given)
+            return {}
+        return dict(zip(self._names, self._evaluator(given, compiled), strict=True))

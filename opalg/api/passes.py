@@ -1,0 +1,192 @@
+"""The passes as users call them."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from opalg.algebra.modes import Space
+from opalg.api.expression import merged
+from opalg.api.kets import member, read_state
+from opalg.api.methods import Exact, Listed, Pivoting, Series
+from opalg.api.operators import Effective, Operator, Readable, readable
+from opalg.api.quantity import Quantity, scalar, whole_number
+from opalg.api.reading import read_checked
+from opalg.api.recipes import Carried, Derived, Recipe
+from opalg.bounds import limits
+from opalg.errors import ModelError, warn
+from opalg.fock.matrix import select_orders
+from opalg.fock.states import VACUUM, State, ket_text, make_state
+from opalg.passes.selection import Selection
+
+
+def _hamiltonian(H: Any) -> Readable:
+    found = readable(H, "the Hamiltonian")
+    if not found._space.registers:
+        raise ModelError("the Hamiltonian must be an operator, and this is a number")
+    return found
+
+
+def _result(recipe: Recipe, H: Readable) -> Effective:
+    return Effective(recipe, H._origin.with_energy(1))
+
+
+def _items(value: Any, name: str, example: str) -> list[Any]:
+    lone = isinstance(value, str | Mapping | Operator)
+    items = [value] if lone else list(value) if hasattr(value, "__iter__") else []
+    if not items:
+        raise ModelError(f"{name} takes a list that is not empty, as in {name}={example}")
+    return items
+
+
+def _selection(space: Space, decouple: Any, keep: Any) -> Selection:
+    if decouple is not None and keep is not None:
+        raise ModelError("give decouple or keep, not both. To do both, nest two passes")
+    if decouple is not None:
+        items = _items(decouple, "decouple", "[r]")
+        flat = [x for item in items for x in (item if isinstance(item, list | tuple) else [item])]
+        return Selection(decouple=frozenset(member(mode, space) for mode in flat))
+    if keep is not None:
+        kets = _items(keep, "keep", "[|20>, |11>]")
+        return Selection(keep=frozenset(read_state(ket, space) for ket in kets))
+    return Selection()
+
+
+def _flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool):
+        raise ModelError(f"{name} must be true or false")
+    return value
+
+
+def _check_order(source: Recipe, order: int) -> None:
+    if source.order is not None and order > source.order:
+        warn(
+            f"order {order} is asked of a series that was made with order={source.order}, so "
+            f"terms are missing. Make that series with order={order}"
+        )
+
+
+def _series(method: str, H: Any, order: Any, resum: bool, decouple: Any, keep: Any) -> Effective:
+    H, order = _hamiltonian(H), whole_number(order, "order")
+    limits.check("order", order, f"order {order}")
+    source = H._as_recipe()
+    recipe = Series(source, method, _selection(H._space, decouple, keep), order, resum)
+    _check_order(source, order)
+    return _result(recipe, H)
+
+
+def rswt(
+    H: Any, order: int, *, resum: bool = False, decouple: Any = None, keep: Any = None
+) -> Effective:
+    """The recursive Schrieffer-Wolff transformation through λ^order.
+
+    `resum` divides by dressed gaps, as the paper's Algorithm 2 does. `decouple` removes only the
+    couplings that change these modes, and `keep` only those between these states and the rest.
+
+    >>> import opalg
+    >>> a, b = opalg.modes("a b")
+    >>> H = 5 * opalg.n(a) + 7 * opalg.n(b) + 0.1 * opalg.hc(a.dag() * b)
+    >>> rswt(H, order=2)["10", "10"].evaluate()
+    4.995
+    """
+    return _series("rswt", H, order, _flag(resum, "resum"), decouple, keep)
+
+
+def swt(H: Any, order: int, *, decouple: Any = None, keep: Any = None) -> Effective:
+    """The textbook Schrieffer-Wolff series through λ^order. Its energies are those of `rswt`."""
+    return _series("swt", H, order, False, decouple, keep)
+
+
+def _pairs(rotate: Any, space: Space) -> list[tuple[State, State]]:
+    pairs = []
+    for pair in rotate if isinstance(rotate, Sequence) and not isinstance(rotate, str) else [None]:
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            raise ModelError("rotate takes a list of pairs, as in rotate=[(|20>, |11>)]")
+        first, second = (read_state(ket, space) for ket in pair)
+        if first == second:
+            raise ModelError(f"a rotation needs two states, and both are {ket_text(first, space)}")
+        pairs.append((first, second))
+    return pairs
+
+
+def npad(
+    H: Any,
+    rotate: Any = None,
+    *,
+    grouped: bool = False,
+    tol: float | None = None,
+    rotations: int | None = None,
+    decouple: Any = None,
+    keep: Any = None,
+) -> Effective:
+    """Exact Givens rotations: those in `rotate`, or else the largest couplings first.
+
+    With `grouped`, every listed angle comes from the incoming H. Automatic pivots are chosen at
+    the parameters' defaults until what is left is below `tol`, or `rotations` have been made.
+
+    >>> npad([[1, 0.75], [0.75, -1]], rotate=[(0, 1)])[0, 0].evaluate()
+    1.25
+    """
+    H = _hamiltonian(H)
+    if rotate is not None:
+        others = {"tol": tol, "rotations": rotations, "decouple": decouple, "keep": keep}
+        if given := [name for name, value in others.items() if value is not None]:
+            raise ModelError(f"rotate lists the rotations itself, so it takes no {given[0]}")
+        pairs = _pairs(rotate, H._space)
+        return _result(Listed(H._as_recipe(), pairs, _flag(grouped, "grouped")), H)
+    if _flag(grouped, "grouped"):
+        raise ModelError("grouped needs a list of rotations: rotate=[(|20>, |11>), …]")
+    if tol is not None:
+        tol = scalar(tol, "tol must be a positive number").evaluate()
+        if not isinstance(tol, float) or tol <= 0:
+            raise ModelError("tol must be a positive number")
+    if rotations is not None:
+        rotations = whole_number(rotations, "rotations")
+        limits.check("rotations", rotations, f"rotations={rotations}")
+    selection = _selection(H._space, decouple, keep)
+    return _result(Pivoting(H._as_recipe(), selection, tol, rotations), H)
+
+
+def exact(H: Any, *, decouple: Any = None, keep: Any = None) -> Effective:
+    """Numerical diagonalization, labelled by best overlap. With blocks, that of least action."""
+    H = _hamiltonian(H)
+    return _result(Exact(H._as_recipe(), _selection(H._space, decouple, keep)), H)
+
+
+def transform(X: Any, Heff: Any) -> Effective:
+    """U X U†, where U is the product of all the passes that made Heff."""
+    if not isinstance(Heff, Effective) or not Heff._recipe.frame():
+        raise ModelError("transform takes an operator and then the result of a pass")
+    if isinstance(X, list | tuple) or getattr(X, "shape", None):
+        from opalg.api.matrices import in_space
+
+        X = in_space(X, Heff._space)
+    X = readable(X, "what is transformed")
+    recipe = Carried(X._as_recipe(lift=False), Heff._recipe)
+    if recipe.fault and any(isinstance(step, Series) for step in recipe.passes):
+        raise recipe.fault
+    return Effective(recipe, merged((X, Heff), X._origin.energy))
+
+
+def at_order(Heff: Any, k: int) -> Effective:
+    """The λ^k part of a strict series."""
+    Heff, k = readable(Heff, "the series"), whole_number(k, "the order")
+    source = Heff._as_recipe()
+    if not source.strict:
+        raise ModelError("at_order needs a strict series: rswt without resum, or swt")
+    if source.fault:
+        raise source.fault
+    _check_order(source, k)
+    return Effective(Derived(partial(select_orders, orders=[k]), source), Heff._origin)
+
+
+def zz(Heff: Any, a: Any, b: Any) -> Quantity:
+    """E11 - E10 - E01 + E00 of two modes from the diagonal, with the other modes empty."""
+    Heff = _hamiltonian(Heff)
+    first, second = member(a, Heff._space), member(b, Heff._space)
+    if first is second:
+        raise ModelError(f"zz needs two modes, and both are {first.name}")
+    both, one, other = (
+        make_state(dict.fromkeys(m, 1)) for m in ((first, second), [first], [second])
+    )
+    elements = [(1, both, both), (-1, one, one), (-1, other, other), (1, VACUUM, VACUUM)]
+    return Quantity(read_checked(Heff._as_recipe(), elements), Heff._origin)

@@ -1,0 +1,164 @@
+"""A scalar result, and the ways to read it."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+from opalg.api.evaluation import Evaluator, Function, Slopes
+from opalg.api.expression import Expression, Origin, expression, merged
+from opalg.errors import ModelError
+from opalg.scalar import functions
+from opalg.scalar.arithmetic import add, conj, multiply
+from opalg.scalar.node import ZERO, Node, Op
+from opalg.scalar.packing import Packed, pack, unpack
+from opalg.scalar.walk import expand_kernels, parameters
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class Quantity(Expression):
+    """A number that depends on parameters: a matrix element, a ZZ, or arithmetic on them.
+
+    >>> import opalg
+    >>> g = opalg.param("g", 0.05)
+    >>> (g**2 / 0.5).evaluate(g=0.1)
+    0.02
+    """
+
+    _rank = 0
+
+    def __init__(self, node: Node, origin: Origin, name: str | None = None) -> None:
+        self._node, self._origin, self._name = node, origin, name
+
+    @classmethod
+    def _raised(cls, value: Expression) -> Self:
+        assert isinstance(value, cls)
+        return value
+
+    @classmethod
+    def _sum(cls, values: Sequence[Self], origin: Origin) -> Self:
+        return cls(add(*[value._node for value in values]), origin)
+
+    def _times(self, other: Self, origin: Origin) -> Self:
+        return type(self)(multiply(self._node, other._node), origin)
+
+    def _power(self, exponent: Expression) -> "Quantity":
+        node = scalar(exponent, "an operator as an exponent is not supported")._node
+        energy = self._origin.energy
+        if energy:
+            scaled = energy * node.data if node.op is Op.CONST else None
+            energy = int(scaled) if scaled is not None and scaled.denominator == 1 else None
+        return Quantity(functions.power(self._node, node), merged((self, exponent), energy))
+
+    def dag(self) -> Self:
+        """The complex conjugate."""
+        return type(self)(conj(self._node), self._origin)
+
+    def __abs__(self) -> "Quantity":
+        return Quantity(functions.absolute(self._node), self._origin)
+
+    def __float__(self) -> float:
+        if not self._node.real:
+            raise TypeError("this quantity is complex: take opalg.re or abs of it")
+        return float(self._constant())
+
+    def __complex__(self) -> complex:
+        return complex(self._constant())
+
+    def _constant(self) -> Any:
+        # Were defaults used here, math.sqrt(g) would silently freeze g at its default.
+        if self.parameters:
+            raise TypeError(
+                f"this quantity depends on {', '.join(list(self.parameters)[:3])}: call "
+                ".evaluate() for a number, or use opalg.sqrt, opalg.cos, … to keep a formula"
+            )
+        return self.evaluate()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (pack([self._node]), self._origin, self._name)
+
+    def __repr__(self) -> str:
+        from opalg.api.formulas import summary
+
+        return summary(self)
+
+    @property
+    def parameters(self) -> dict[str, float | None]:
+        """The parameters that it depends on, with their defaults."""
+        found = [p for p in parameters([self._node]) if not p.regulator]
+        return {p.name: None if p.default is None else float(p.default) for p in found}
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator([self._node], self._origin.scopes)
+
+    def evaluate(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
+        """The value. Defaults fill in the other parameters, and NumPy arrays broadcast.
+
+        Names that are not Python identifiers go in the mapping: `evaluate({"w[3]": 5.1})`.
+        """
+        return self._evaluator({**(values or {}), **named})[0]
+
+    def compile(self) -> Function:
+        """A function that takes what `evaluate` takes, and runs as machine code on all cores."""
+        return Function(self._node, self._origin.scopes)
+
+    @cached_property
+    def _slopes(self) -> Slopes:
+        return Slopes(self._node, self._origin.scopes)
+
+    def gradient(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+        """The derivative by each parameter, at the values that `evaluate` would use."""
+        return self._slopes({**(values or {}), **named})
+
+    def to_sympy(self) -> Any:
+        """A closed form."""
+        from opalg.backends.to_sympy import to_sympy
+
+        return to_sympy(expand_kernels([self._node])[0])
+
+    def graph(self, detail: str = "entries") -> "networkx.DiGraph[str]":
+        """The dependency graph, of matrix `entries` or of all `steps`."""
+        from opalg.api.graphs import graph
+
+        return graph({self._name or "result": self}, detail)
+
+
+def _restore(packed: Packed, origin: Origin, name: str | None) -> Quantity:
+    return Quantity(unpack(packed)[0], origin, name)
+
+
+def as_scalar(value: Expression) -> Quantity | None:
+    """The value as a quantity, if it is one or a multiple of the identity."""
+    if isinstance(value, Quantity):
+        return value
+    terms = getattr(value, "_polynomial", None)
+    if terms is None or any(terms):
+        return None
+    return Quantity(terms.get((), ZERO), value._origin)
+
+
+def scalar(value: Any, fault: str) -> Quantity:
+    """The value as a quantity, or else the fault."""
+    found = as_scalar(expression(value))
+    if found is None:
+        raise ModelError(fault)
+    return found
+
+
+def whole_number(value: Any, what: str, least: int | None = 0) -> int:
+    """The value as an int. It must not depend on parameters."""
+    found: Any = value
+    if isinstance(value, bool | str) or value is None:
+        found = None
+    elif not isinstance(value, int):
+        try:
+            node = scalar(value, "")._node
+            found = node.data if node.op is Op.CONST else None
+        except ModelError:
+            found = None
+    if not isinstance(found, int) or (least is not None and found < least):
+        floor = "" if least is None else f" from {least} up"
+        raise ModelError(f"{what} must be a fixed whole number{floor}")
+    return found

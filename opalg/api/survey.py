@@ -1,0 +1,127 @@
+"""What can be said of a Hamiltonian before any pass: its terms, symmetries and near resonances."""
+
+import itertools
+import math
+from collections import Counter
+from dataclasses import dataclass
+from fractions import Fraction
+
+from opalg.algebra.modes import Mode
+from opalg.algebra.monomial import changes
+from opalg.api.recipes import Plain
+from opalg.backends.point import Point
+from opalg.errors import ParameterError, PoleError
+from opalg.fock.basis import Basis
+from opalg.fock.states import State, ket_text
+from opalg.scalar.arithmetic import subtract
+from opalg.scalar.node import ZERO, Parameter
+
+Weights = dict[Mode, Fraction]
+
+
+@dataclass(frozen=True)
+class Collision:
+    """Two directly coupled states."""
+
+    states: tuple[str, str]
+    coupling: float
+    gap: float
+
+    @property
+    def ratio(self) -> float:
+        """Coupling over gap."""
+        return self.coupling / abs(self.gap) if self.gap else math.inf
+
+
+def terms_by_order(H: Plain) -> dict[int, int]:
+    """How many normal-ordered terms each order has."""
+    return dict(sorted(Counter(term.order for term in H.terms.all).items()))
+
+
+def conserved(H: Plain) -> list[str]:
+    """Independent weighted sums of occupations that H conserves, and parity if it is another."""
+    moves = [move for monomial in H.polynomial if (move := changes(monomial))]
+    found = [_weights_text(weights) for weights in _null_space(moves, H.space.modes)]
+    totals = {sum(move.values()) for move in moves}
+    if totals - {0} and all(total % 2 == 0 for total in totals):
+        found.append("the parity of the total number")
+    return found
+
+
+def _null_space(moves: list[dict[Mode, int]], modes: list[Mode]) -> list[Weights]:
+    """Sparse elimination: each move ties the weight of one mode to those of free ones."""
+    tied: dict[Mode, Weights] = {}
+    users: dict[Mode, set[Mode]] = {mode: set() for mode in modes}
+    for move in moves:
+        row: Weights = {}
+        for mode, count in move.items():
+            for free, weight in tied.get(mode, {mode: Fraction(1)}).items():
+                row[free] = row.get(free, 0) + count * weight
+        row = {mode: weight for mode, weight in row.items() if weight}
+        if not row:
+            continue
+        pivot = min(row, key=lambda mode: (len(users[mode]), -mode))
+        rule = {mode: -weight / row[pivot] for mode, weight in row.items() if mode is not pivot}
+        tied[pivot] = {pivot: Fraction(1)}
+        for user in users.pop(pivot) | {pivot}:
+            factor = tied[user].pop(pivot, Fraction(0))
+            for mode, weight in rule.items():
+                tied[user][mode] = tied[user].get(mode, 0) + factor * weight
+                users[mode].add(user)
+    return [
+        {
+            mode: weight
+            for mode in sorted({free, *others})
+            if (weight := tied[mode].get(free, 0) if mode in tied else Fraction(1))
+        }
+        for free, others in users.items()
+    ]
+
+
+def _weights_text(weights: Weights) -> str:
+    scale = math.lcm(*(weight.denominator for weight in weights.values()))
+    words = []
+    for mode, weight in weights.items():
+        count = abs(weight * scale)
+        words.append(f"{'-' if weight < 0 else '+'} {f'{count}*' * (count != 1)}n({mode.name})")
+    if len(words) > 8:
+        words[3:-1] = ["+ …"]
+    return " ".join(words).removeprefix("+ ") + f" ({len(weights)} modes)" * (len(weights) > 8)
+
+
+def _default(parameter: Parameter) -> float:
+    if parameter.default is None:
+        raise ParameterError(f"no value for {parameter.name}")
+    return float(parameter.default)
+
+
+def collisions(H: Plain) -> list[Collision]:
+    """Couplings out of each term's lowest states, with up to two quanta, by coupling over gap."""
+    point = Point(_default)
+    found: dict[tuple[State, State], Collision] = {}
+    matrices = {}
+    for term in H.terms.all:
+        if term.diagonal:
+            continue
+        modes = [mode for mode, _, _ in term.monomial]
+        basis = Basis(only=frozenset(modes))
+        if basis not in matrices:
+            matrices[basis] = H.matrix(basis)
+        total = matrices[basis].total
+        needed = Counter({mode: q for mode, _, q in term.monomial if q})
+        for extra in range(max(2 - needed.total(), 0) + 1):
+            for added in itertools.combinations_with_replacement(modes, extra):
+                i = tuple(sorted((needed + Counter(added)).items()))
+                made = basis.act(term.monomial, i)
+                if made is None or any(mode.levels and count >= mode.levels for mode, count in i):
+                    continue
+                i, j = sorted((i, made[0]))
+                if (i, j) not in found and (coupling := total(i, j)) is not ZERO:
+                    try:
+                        values = abs(point(coupling)), point(subtract(total(i, i), total(j, j)))
+                    except PoleError:
+                        raise PoleError(
+                            "the Hamiltonian has no finite value at the defaults"
+                        ) from None
+                    found[i, j] = Collision((ket_text(i, H.space), ket_text(j, H.space)), *values)
+    return sorted((x for x in found.values() if x.coupling), key=lambda x: -x.ratio)

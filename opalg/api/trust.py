@@ -1,0 +1,173 @@
+"""When a result should be doubted, and whose resonance a pole is. Both are read from its labels."""
+
+from collections.abc import Sequence
+
+from opalg.fock.labels import Label
+from opalg.fock.states import State, ket_text
+from opalg.scalar.arithmetic import inverse, norm_squared
+from opalg.scalar.marks import Rational, unsigned
+from opalg.scalar.node import ZERO, Node, Op, Watch, dot, weighted
+from opalg.scalar.walk import topological
+
+# Coupling over gap. Two levels' series diverges at 1/2, and at 0.3 its first term is 8% off.
+_STRONG = 0.3
+
+
+def inverse_gap(generator: Node) -> Node:
+    """The 1/gap in a generator entry."""
+    return generator.terms[0][1][1]
+
+
+def generators(order: Sequence[Node]) -> list[Node]:
+    """The generator entries among these nodes."""
+    return [node for node in order if node.label and node.label.kind == "generator"]
+
+
+def kets(label: Label) -> str:
+    """The label's two states, for a message."""
+    return f"{ket_text(label.bra, label.stage.space)} and {ket_text(label.ket, label.stage.space)}"
+
+
+def requested(order: Sequence[Node]) -> dict[Node, Rational | None]:
+    """The entries that a root is read from, with their weights where it is linear in them.
+
+    `order` is the root's graph, inputs first.
+    """
+    weights: dict[Node, Rational | None] = {order[-1]: 1}
+    found = {}
+    for node in reversed(order):
+        if node not in weights:
+            continue
+        if node.label and node.label.kind == "entry":
+            found[node] = weights[node]
+            continue
+        for coefficient, factors in node.terms or [(1, node.args)]:
+            weight = weights[node] if node.terms and len(factors) == 1 else None
+            for x in factors:
+                before = weights.get(x, 0)
+                weights[x] = (
+                    None if weight is None or before is None else before + coefficient * weight
+                )
+    return found
+
+
+def watches(root: Node) -> list[Watch]:
+    """The values that must stay small for the root to be trusted."""
+    order = topological([root])
+    found = [
+        watch
+        for node in order
+        if node.op is Op.CALL
+        for watch in node.data[0].watches(node.args, node.data[1])
+    ]
+    entries = generators(order)
+    if not entries:
+        return found
+    states: set[State] = set()
+    weights: dict[State, dict[object, Rational | None]] = {}
+    for node, weight in requested(order).items():
+        label = node.label
+        states.update((label.bra, label.ket))
+        linear = label.bra == label.ket and label.order is not None
+        for state in (label.bra, label.ket):
+            key = (label.stage.method, label.stage.position, label.order)
+            weights.setdefault(state, {})[key] = weight if linear else None
+
+    gaps: dict[State, list[tuple[State, Node]]] = {}
+    seen: set[int] = set()
+    for node in entries:
+        label = node.label
+        if states and label.bra not in states and label.ket not in states:
+            continue
+        if _cancels(weights.get(label.bra), weights.get(label.ket)):
+            continue
+        if label.stage.iteration == 1 and inverse_gap(node).args:
+            gap = inverse_gap(node).args[0]
+            gaps.setdefault(label.ket, []).append((label.bra, gap))
+            gaps.setdefault(label.bra, []).append((label.ket, weighted([(-1, gap)])))
+        if unsigned(node.mark) not in seen:
+            seen.add(unsigned(node.mark))
+            message = (
+                f"the coupling between {kets(label)} is {{}} times their gap, too strong for a "
+                "series. Rotate that pair with npad first, or keep it with keep=[…]"
+            )
+            found.append(Watch(node, _STRONG, message))
+    return found + _virtual(entries, states, gaps, seen)
+
+
+def _cancels(
+    a: dict[object, Rational | None] | None, b: dict[object, Rational | None] | None
+) -> bool:
+    """Whether the root holds two energies only as their sum, which their mixing leaves alone."""
+    return a is not None and a == b and None not in a.values()
+
+
+def _virtual(
+    entries: list[Node],
+    states: set[State],
+    gaps: dict[State, list[tuple[State, Node]]],
+    seen: set[int],
+) -> list[Watch]:
+    """Watch couplings between two virtual states against their distance from a requested one.
+
+    Their own gap does not matter, since that pole cancels.
+    """
+    found = []
+    for node in entries:
+        label = node.label
+        if label.stage.iteration > 1 or label.bra in states or label.ket in states:
+            continue
+        coupling, between = node.terms[0][1]
+        for near, sign in ((label.bra, 1), (label.ket, -1)):
+            for state, gap in gaps.get(near, ()) if between.args else ():
+                further = weighted([(1, gap), (sign, between.args[0])])
+                spread = dot([(1, (x, x)) for x in (gap, further) if x is not ZERO])
+                key = norm_squared(coupling).mark * 2 + spread.mark
+                if state in states and key not in seen:
+                    seen.add(key)
+                    message = (
+                        f"the coupling between {kets(label)} is larger than their distance from "
+                        f"{ket_text(state, label.stage.space)}, too strong for a series. Rotate "
+                        "that pair with npad first"
+                    )
+                    ratio = dot([(2, (norm_squared(coupling), inverse(spread)))])
+                    found.append(Watch(ratio, 1, message))
+    return found
+
+
+def worst_doubt(watched: Sequence[Watch], sizes: Sequence[float]) -> str | None:
+    """The message of the watch that is furthest past its limit, if any is past it."""
+    past = [
+        (size / w.limit, size, w) for w, size in zip(watched, sizes, strict=True) if size > w.limit
+    ]
+    if not past:
+        return None
+    _, size, watch = max(past, key=lambda item: item[0])
+    return watch.message.replace("{}", f"{size:.2g}" if size < 1e30 else "infinitely many")
+
+
+def explain_pole(root: Node, poles: Sequence[int], undefined: Sequence[int]) -> str:
+    """Why the root has no value, from the marks of the nodes that failed."""
+    order = topological([root])
+    failed = set(map(unsigned, poles))
+    resonant = [n.label for n in generators(order) if unsigned(inverse_gap(n).mark) in failed]
+    outside = [node for node in order if node.mark in undefined and node.op in (Op.SQRT, Op.LOG)]
+    if outside:
+        name = "square root" if outside[0].op is Op.SQRT else "logarithm"
+        return f"the {name} of a negative number is taken at these parameter values"
+    if resonant:
+        weights: dict[State, Rational | None] = {}
+        for node, weight in requested(order).items():
+            weights.update(dict.fromkeys((node.label.bra, node.label.ket), weight))
+
+        def blame(label: Label) -> tuple[bool, bool]:
+            ends = [weights.get(state, 0) for state in (label.bra, label.ket)]
+            return ends[0] != ends[1], label.bra in weights or label.ket in weights
+
+        return (
+            f"{kets(max(resonant, key=blame))} are coupled and have the same energy, so the series "
+            "has a pole. Rotate that pair with npad first, or keep it with keep=[…]"
+        )
+    if any(unsigned(node.mark) in failed for node in order):
+        return "division by zero at these parameter values"
+    return "the value overflows, or cannot be found to eight digits, at these parameter values"

@@ -1,0 +1,117 @@
+"""Numbers as users give them: exact decimals, units, and the names of parameters."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from opalg.backends.program import as_typed
+from opalg.errors import ModelError, ParameterError, nearest
+from opalg.scalar.marks import Rational
+from opalg.scalar.node import Parameter
+
+UNITS = {"Hz": 1, "kHz": 10**3, "MHz": 10**6, "GHz": 10**9, "THz": 10**12}
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]*)\s*")
+_LARGEST_EXPONENT = 300
+
+
+def canonical(name: str) -> str:
+    """The spelling under which a name is looked up: ω₁ is ω1, and w[1, 2] is w[1,2]."""
+    return name.replace(" ", "") if name.isascii() else canonical_text(name).replace(" ", "")
+
+
+def canonical_text(text: str) -> str:
+    """Text with look-alike characters replaced as Python does in its own names."""
+    return unicodedata.normalize("NFKC", text)
+
+
+def decimal(text: str) -> Fraction:
+    """The exact value of a decimal literal."""
+    mantissa, _, exponent = text.lower().partition("e")
+    if len(mantissa) > _LARGEST_EXPONENT or len(exponent) > 6 or abs(int(exponent or 0)) > 300:
+        raise ModelError(f"{text[:30]} is past the limit of 300 digits and 1e±300 on numbers")
+    return Fraction(text)
+
+
+def known_unit(name: str) -> str:
+    """The name, if it is a unit."""
+    if name not in UNITS:
+        raise ModelError(
+            f"unknown unit {name}: the units are {', '.join(UNITS)}{nearest(name, UNITS)}"
+        )
+    return name
+
+
+def convert(value: Fraction, suffix: str, unit: str | None) -> Fraction:
+    """A value written with a unit suffix, in the model's unit."""
+    known_unit(suffix)
+    if unit is None:
+        raise ModelError(f"{suffix} needs a unit line in the model, such as `unit GHz`")
+    return value * UNITS[suffix] / UNITS[unit]
+
+
+def read_number(text: str, unit: str | None) -> Fraction:
+    """A number written as `0.04` or `40 MHz`."""
+    match = _QUANTITY.fullmatch(canonical_text(text).replace("−", "-"))
+    if not match:
+        raise ModelError(f"{text!r} is not a finite number, such as 0.04 or 40MHz")
+    return convert(decimal(match[1]), match[2], unit) if match[2] else decimal(match[1])
+
+
+def exact_real(value: Any) -> Rational | None:
+    """A finite real number of any numeric type as an exact one; otherwise None."""
+    if isinstance(value, numbers.Rational):
+        top, bottom = int(value.numerator), int(value.denominator)
+        return top if bottom == 1 else Fraction(top, bottom)
+    if isinstance(value, Decimal):
+        return Fraction(value) if value.is_finite() else None
+    if isinstance(value, numbers.Real) and math.isfinite(value):
+        return as_typed(float(value))
+    return None
+
+
+def parameter_value(name: str, value: Any, unit: str | None) -> Rational:
+    """One value of a parameter, from a number or a text."""
+    if isinstance(value, str):
+        try:
+            return read_number(value, unit)
+        except ModelError as fault:
+            raise ParameterError(f"{name}: {fault.message}") from None
+    exact = exact_real(value)
+    if exact is None:
+        raise ParameterError(f"{name} must be a finite real number, not {value!r}")
+    return exact
+
+
+class Scope:
+    """Parameters that were declared together. A result accepts values for all of them."""
+
+    def __init__(self, parameters: Iterable[Parameter] = ()) -> None:
+        self.parameters = {canonical(parameter.name): parameter for parameter in parameters}
+        self.unit: str | None = None
+
+
+def find_parameter(name: str, scopes: Iterable[Scope]) -> Parameter:
+    """The parameter that a user means by this name."""
+    key = canonical(name)
+    for scope in scopes:
+        if key in scope.parameters:
+            return scope.parameters[key]
+    known = sorted(p.name for scope in scopes for p in scope.parameters.values())
+    for scope in scopes:  # `lambda_` stands for `lambda`, which Python reserves
+        if key.endswith("_") and key[:-1] in scope.parameters:
+            return scope.parameters[key[:-1]]
+    listed = ", ".join(known[:12]) + (", …" if len(known) > 12 else "")
+    hint = nearest(name, known) or (f". There are {listed}" if known else "")
+    raise ParameterError(f"there is no parameter {name}{hint}")
+
+
+def unit_of(scopes: Iterable[Scope]) -> str | None:
+    """The unit that these scopes share, if they have one."""
+    units = {scope.unit for scope in scopes} - {None}
+    return units.pop() if len(units) == 1 else None

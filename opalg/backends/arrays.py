@@ -1,0 +1,103 @@
+"""Running a tape with NumPy: no compilation, and any floating type."""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from opalg.backends.tape import MAX, Tape, operands
+from opalg.scalar.node import Op
+
+_FUNCTIONS: dict[int, Callable[[Any], Any]] = {
+    Op.INV: lambda x: 1 / x,
+    Op.PINV: lambda x: (x != 0) / (x + (x == 0)),
+    Op.SQRT: np.sqrt,
+    Op.EXP: np.exp,
+    Op.LOG: np.log,
+    Op.SIN: np.sin,
+    Op.COS: np.cos,
+    Op.ATAN: np.arctan,
+    Op.ABS: abs,
+    Op.SIGN: lambda x: np.sign(x) + (x == 0),
+}
+
+
+def rounded(value: Fraction | float, kind: Any) -> Any:
+    """A number in the given floating type, or infinity if it is too large for a double."""
+    try:
+        head = float(value)
+    except OverflowError:
+        return kind(np.inf if value > 0 else -np.inf)
+    if kind is np.float64 or head == value:
+        return kind(head)
+    return kind(head) + kind(float(value - Fraction(head)))
+
+
+class Interpreter:
+    """Runs a tape on arrays of one floating type, and drops each slot after its last use."""
+
+    def __init__(self, tape: Tape, kind: Any = np.float64) -> None:
+        self.tape, self.kind = tape, kind
+        self._calls = tape.calls()
+        last = tape.last_uses()
+        numbers: dict[Any, Any] = {1: 1, -1: -1}
+        self._plan = []
+        for at, (op, operand) in enumerate(tape.steps):
+            if last[at] < 0:
+                continue
+            done = [slot for slot in operands((op, operand)) if last[slot] == at]
+            if op == Op.SUM:
+                numbers.update({c: rounded(c, kind) for c, _ in operand if c not in numbers})
+                operand = [(numbers[c], slots) for c, slots in operand]
+            self._plan.append((at, op, operand, done))
+
+    def __call__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        """Fill the output arrays. An input is an array of their length, or one number."""
+        values: dict[int, Any] = {}
+        with np.errstate(all="ignore"):
+            for at, op, operand, done in self._plan:
+                if op == Op.SUM:
+                    values[at] = self._sum(operand, values)
+                elif op == Op.CALL:
+                    if at not in values:
+                        self._call(operand[0], operand[2], values, len(outputs[0]))
+                elif op == MAX:
+                    values[at] = reduce(np.fmax, [values[slot] for slot in operand])
+                elif op == Op.PARAM:
+                    values[at] = inputs[operand]
+                elif op == Op.CONST:
+                    values[at] = rounded(operand, self.kind)
+                elif op == Op.PI:
+                    values[at] = 4 * np.arctan(self.kind(1))
+                else:
+                    values[at] = _FUNCTIONS[op](values[operand])
+                for slot in done:
+                    values.pop(slot, None)
+            for output, slot in zip(outputs, self.tape.outputs, strict=True):
+                output[:] = values[slot]
+
+    def _sum(self, terms: list[tuple[Any, tuple[int, ...]]], values: dict[int, Any]) -> Any:
+        total = None
+        for coefficient, slots in terms:
+            unit = type(coefficient) is int
+            product = None if unit else coefficient
+            for slot in slots:
+                product = values[slot] if product is None else product * values[slot]
+            if product is None:
+                product = self.kind(1)
+            if unit and coefficient < 0:
+                total = -product if total is None else total - product
+            else:
+                total = product if total is None else total + product
+        return total
+
+    def _call(self, kernel: Any, slots: tuple[int, ...], values: dict[int, Any], size: int) -> None:
+        varies = any(np.ndim(values[slot]) for slot in slots)
+        inputs = np.empty((len(slots), size if varies else 1))
+        for row, slot in zip(inputs, slots, strict=True):
+            row[:] = values[slot]
+        wanted = self._calls[kernel, slots]
+        results = kernel.run(inputs, list(wanted.values())).astype(self.kind)
+        values.update(zip(wanted, results if varies else results[:, 0], strict=True))

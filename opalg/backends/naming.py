@@ -1,0 +1,63 @@
+"""Users' names as Python identifiers and as LaTeX."""
+
+import keyword
+import re
+import unicodedata
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+).split()
+#: The names that formulas use for themselves.
+RESERVED = ("sqrt", "exp", "log", "sin", "cos", "atan", "abs", "conj", "pi")
+
+
+def python_name(name: str) -> str:
+    """A parameter's name as Python can read it: `ω₁` becomes `ω1` and `lambda` `lambda_`."""
+    name = unicodedata.normalize("NFKC", name)
+    return name + "_" if keyword.iskeyword(name) or name in RESERVED else name
+
+
+def identifier(name: str, taken: set[str]) -> str:
+    """A Python identifier like the name that is not yet taken, and now is."""
+    stem = python_name(name)
+    if not stem.isidentifier():
+        letters = "".join(c if f"_{c}".isidentifier() else "_" for c in stem)
+        stem = re.sub("_+", "_", letters).strip("_")
+        stem = python_name(stem if stem.isidentifier() else f"x_{stem}")
+    found, count = stem, 1
+    while found in taken:
+        count += 1
+        found = f"{stem}_{count}"
+    taken.add(found)
+    return found
+
+
+def latex_name(name: str) -> str:
+    """`omega1` as ω₁, `alpha_2` as α₂ and `wr` as w with the subscript r."""
+    name = unicodedata.normalize("NFKC", name)
+    for letter in set(name):
+        if described := re.fullmatch(
+            r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, "")
+        ):
+            word = described[2].lower().replace("lamda", "lambda")
+            word = word.title() if described[1] == "CAPITAL" else word
+            if word in _GREEK:
+                name = name.replace(letter, f"{word}_")
+    if occupation := re.fullmatch(r"n\((.*)\)", name):
+        return rf"\hat{{n}}_{{{latex_name(occupation[1])}}}"
+    greek = max((word for word in _GREEK if name.startswith(word)), key=len, default="")
+    if greek and re.match(r"[a-z]{2}", name[len(greek) :]):
+        greek = ""
+    head = greek or (re.match(r"[^\W\d_]{3,}|[^\W\d_]", name) or [""])[0]
+    parts = [
+        rf"\{part}" if part in _GREEK else _upright(part)
+        for part in re.split(r"[\W_]+", name[len(head) :])
+        if part
+    ]
+    base = rf"\{greek}" if greek else _upright(head) if head else "{}"
+    return base + (f"_{{{','.join(parts)}}}" if parts else "")
+
+
+def _upright(word: str) -> str:
+    return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"

@@ -1,0 +1,203 @@
+"""A graph as readable formulas, in Python syntax or LaTeX."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal, localcontext
+
+from opalg.backends.naming import latex_name, python_name
+from opalg.errors import ModelError
+from opalg.scalar.marks import Rational
+from opalg.scalar.node import Node, Op, Term
+
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+#: A text, and how tightly it binds.
+Printed = tuple[str, int]
+
+# Python's compiler recurses on a chain of terms.
+_LONGEST_CHAIN = 100
+
+
+def _decimal(value: Rational) -> str | None:
+    """A fraction such as 33/100 as the decimal that it surely was typed as."""
+    bottom = value.denominator
+    if bottom % 5 or 10 ** bottom.bit_length() % bottom:
+        return None
+    with localcontext(prec=bottom.bit_length() + value.numerator.bit_length() + 2):
+        return f"{(Decimal(value.numerator) / bottom).normalize():g}"
+
+
+def unfold(term: Term, opaque: Callable[[Node], bool]) -> tuple[Rational, list[Node], list[Node]]:
+    """A term's coefficient, numerator and denominator, with nested products opened."""
+    coefficient, stack = term[0], list(reversed(term[1]))
+    above, below = [], []
+    while stack:
+        node = stack.pop()
+        if opaque(node):
+            above.append(node)
+        elif node.op is Op.CONST:
+            coefficient *= node.data
+        elif node.op is Op.INV:
+            below.append(node.args[0])
+        elif len(node.terms) == 1:
+            coefficient *= node.terms[0][0]
+            stack += reversed(node.terms[0][1])
+        else:
+            above.append(node)
+    return coefficient, above, below
+
+
+class Printer:
+    """Writes a node's formula in Python syntax. Nodes in `names` appear by name."""
+
+    def __init__(
+        self, names: Mapping[Node, str], parameter: Callable[[str], str] = python_name
+    ) -> None:
+        self.names, self.parameter = names, parameter
+        #: The named nodes and the parameters in the formula last printed.
+        self.used: dict[Node, None] = {}
+
+    def __call__(self, node: Node) -> str:
+        """The node's own formula, even if it has a name."""
+        self.used = {}
+        return self._open(node)[0]
+
+    def _print(self, node: Node, level: int) -> str:
+        if node in self.names:
+            self.used[node] = None
+            return self.names[node]
+        text, binds = self._open(node)
+        return text if binds >= level else self.bracket(text)
+
+    def _open(self, node: Node) -> Printed:
+        if node.op is Op.PARAM:
+            self.used[node] = None
+            return self.parameter(node.data.name), _ATOM
+        if node.op is Op.CALL:
+            raise ModelError(f"{node.data[0].title}() is numerical, so this has no formula")
+        if node.op in (Op.PI, Op.IMAG):
+            return self.constant(node.op), _ATOM
+        if node.op in (Op.SUM, Op.CONST, Op.INV):
+            if node.op is Op.INV:
+                return self._term(1, [], [node.args[0]])
+            return self._sum(node.terms or [(node.data, ())])
+        return self.function(node.op, node.args[0])
+
+    def _sum(self, terms: Sequence[Term]) -> Printed:
+        signed: list[tuple[bool, Printed]] = []
+        stack = list(reversed(terms))
+        while stack:
+            coefficient, above, below = unfold(stack.pop(), self.names.__contains__)
+            size = -coefficient if coefficient < 0 else coefficient
+            alone = len(above) == 1 and not below and above[0] not in self.names
+            inner = [(coefficient * c, x) for c, x in above[0].terms] if alone else []
+            if inner and (size == 1 or (size < 1 and all(c.denominator == 1 for c, _ in inner))):
+                stack += reversed(inner)
+            else:
+                signed.append((coefficient < 0, self._term(size, above, below)))
+        if len(signed) == 1 and not signed[0][0]:
+            return signed[0][1]
+        if signed[0][0] and len(signed) == 2 and not signed[1][0]:
+            signed.reverse()
+        pieces = [f"{' - ' if negative else ' + '}{text}" for negative, (text, _) in signed]
+        while len(pieces) > _LONGEST_CHAIN and not isinstance(self, Latex):
+            runs = [
+                pieces[at : at + _LONGEST_CHAIN] for at in range(0, len(pieces), _LONGEST_CHAIN)
+            ]
+            pieces = [f" + ({_joined(run)})" for run in runs]
+        return _joined(pieces), _SUM
+
+    def _factors(self, nodes: list[Node], alone: int) -> list[str]:
+        """Equal factors as powers. A lone factor must bind as tightly as `alone`."""
+        counts = Counter(node.mark for node in nodes)
+        first = {node.mark: node for node in reversed(nodes)}
+        return [
+            self._print(first[mark], alone if len(counts) == 1 else _PRODUCT)
+            if count == 1
+            else self.power(self._print(first[mark], _ATOM), count)
+            for mark, count in counts.items()
+        ]
+
+    def _term(self, coefficient: Rational, above: list[Node], below: list[Node]) -> Printed:
+        if coefficient == 1 and len(above) == 1 and not below and above[0] not in self.names:
+            return self._open(above[0])
+        number = _decimal(coefficient)
+        top, bottom = (
+            (number, 1) if number else (str(coefficient.numerator), coefficient.denominator)
+        )
+        return self.fraction(
+            top, above, bottom, below
+        ), _PRODUCT if below or bottom > 1 or above else _ATOM
+
+    def fraction(self, top: str, above: list[Node], bottom: int, below: list[Node]) -> str:
+        """top * above / (bottom * below)."""
+        upper = [top] * (top != "1" or not above) + self._factors(above, _PRODUCT)
+        lower = [str(bottom)] * (bottom > 1) + self._factors(below, _POWER)
+        if not lower:
+            return "*".join(upper)
+        return f"{'*'.join(upper)}/{lower[0] if len(lower) == 1 else self.bracket('*'.join(lower))}"
+
+    def bracket(self, text: str) -> str:
+        """The text in parentheses."""
+        return f"({text})"
+
+    def power(self, base: str, exponent: int) -> str:
+        """base ** exponent."""
+        return f"{base}**{exponent}"
+
+    def constant(self, op: Op) -> str:
+        """π or i."""
+        return "pi" if op is Op.PI else "1j"
+
+    def function(self, op: Op, arg: Node) -> Printed:
+        """A function of one argument."""
+        x = self._print(arg, _SUM)
+        if op is Op.SIGN:
+            return f"(1 if {x} >= 0 else -1)", _ATOM
+        if op is Op.PINV:
+            return f"(1/({x}) if {x} != 0 else 0)", _ATOM
+        return f"{op.name.lower()}({x})", _ATOM
+
+
+def _joined(pieces: list[str]) -> str:
+    text = "".join(pieces)
+    return text[3:] if text.startswith(" + ") else "-" + text[3:]
+
+
+class Latex(Printer):
+    """Writes a node's formula in LaTeX."""
+
+    def __init__(self, names: Mapping[Node, str]) -> None:
+        super().__init__(names, latex_name)
+
+    def fraction(self, top: str, above: list[Node], bottom: int, below: list[Node]) -> str:
+        top = re.sub(r"e\+?(-?\d+)", r" \\cdot 10^{\1}", top)
+        over = bool(below) or bottom > 1
+        upper = [top] * (top != "1" or not above) + self._factors(
+            above, _SUM if over and top == "1" else _PRODUCT
+        )
+        lower = [str(bottom)] * (bottom > 1) + self._factors(
+            below, _SUM if bottom == 1 else _PRODUCT
+        )
+        return rf"\frac{{{' '.join(upper)}}}{{{' '.join(lower)}}}" if lower else " ".join(upper)
+
+    def bracket(self, text: str) -> str:
+        return rf"\left({text}\right)"
+
+    def power(self, base: str, exponent: int) -> str:
+        raised = "^" in base and not base.endswith(")")
+        return f"{self.bracket(base) if raised else base}^{{{exponent}}}"
+
+    def constant(self, op: Op) -> str:
+        return r"\pi" if op is Op.PI else "i"
+
+    def function(self, op: Op, arg: Node) -> Printed:
+        x = self._print(arg, _SUM)
+        shapes = {
+            Op.SQRT: rf"\sqrt{{{x}}}",
+            Op.ABS: rf"\left|{x}\right|",
+            Op.CONJ: rf"\overline{{{x}}}",
+            Op.PINV: rf"\frac{{1}}{{{x}}}",
+        }
+        name = {Op.SIGN: r"\mathrm{sgn}", Op.ATAN: r"\arctan"}.get(op, "\\" + op.name.lower())
+        return shapes.get(op, name + self.bracket(x)), _POWER if op is Op.PINV else _ATOM

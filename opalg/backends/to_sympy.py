@@ -1,0 +1,64 @@
+"""A graph as a SymPy expression, operation for operation."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+
+from opalg.errors import ModelError
+from opalg.scalar.node import Node, Op, Parameter
+from opalg.scalar.walk import topological
+
+_FUNCTIONS = {
+    Op.INV: lambda x: 1 / x,
+    Op.PINV: lambda x: 1 / x,
+    Op.SQRT: sympy.sqrt,
+    Op.EXP: sympy.exp,
+    Op.LOG: sympy.log,
+    Op.SIN: sympy.sin,
+    Op.COS: sympy.cos,
+    Op.ATAN: sympy.atan,
+    Op.ABS: sympy.Abs,
+    Op.SIGN: lambda x: sympy.Piecewise((1, x >= 0), (-1, True)),
+}
+
+
+def symbol_of(parameter: Parameter) -> Any:
+    """The symbol that the parameter came from, or a plain one, which `subs` finds by name."""
+    return sympy.Symbol(parameter.name) if parameter.origin is None else parameter.origin
+
+
+def to_sympy(root: Node, names: Mapping[Node, Any] | None = None) -> Any:
+    """The expression. Nodes in `names`, other than the root, stand as what they map to."""
+    known = {node: value for node, value in (names or {}).items() if node is not root}
+    conjugates: dict[Node, Any] = {}
+    for node in topological([root], known):
+        if node.op is Op.SUM:
+            known[node] = _sum(node, known)
+            if not node.real:
+                conjugates[node] = _sum(
+                    node, {x: conjugates.get(x, known[x]) for x in node.inputs()}
+                )
+        elif node.op is Op.CONJ:
+            inner = node.args[0]
+            known[node] = conjugates.get(inner) or sympy.conjugate(known[inner])
+            conjugates[node] = known[inner]
+        elif node.op is Op.CALL:
+            raise ModelError(f"{node.data[0].title}() is numerical, so this has no formula")
+        elif node.args:
+            known[node] = _FUNCTIONS[node.op](known[node.args[0]])
+        elif node.op is Op.IMAG:
+            known[node], conjugates[node] = sympy.I, -sympy.I
+        elif node.op is Op.PARAM:
+            known[node] = symbol_of(node.data)
+        else:
+            known[node] = sympy.pi if node.op is Op.PI else _rational(node.data)
+    return known[root]
+
+
+def _rational(value: Any) -> Any:
+    return sympy.Rational(value.numerator, value.denominator)
+
+
+def _sum(node: Node, known: Mapping[Node, Any]) -> Any:
+    return sympy.Add(*[sympy.Mul(_rational(c), *[known[x] for x in xs]) for c, xs in node.terms])

@@ -1,0 +1,52 @@
+"""The command line: arguments and printing only."""
+
+import contextlib
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import opalg
+from opalg.cli.check import check
+from opalg.cli.common import reporting
+from opalg.cli.graphs import graph
+from opalg.cli.run import run
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (run, check, graph):
+    app.command()(reporting(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"opalg {opalg.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Effective Hamiltonians of second-quantized models, by NPAD and recursive Schrieffer-Wolff."""
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="opalg")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,101 @@
+"""opalg check."""
+
+from typing import Annotated
+
+import typer
+
+from opalg.algebra.modes import Kind
+from opalg.api import survey
+from opalg.api.operators import Operator
+from opalg.api.recipes import Plain
+from opalg.cli.common import ModelFile, Settings, located, number, open_model, print_table
+from opalg.errors import ParameterError
+from opalg.language.model import Model
+
+
+def check(
+    file: ModelFile,
+    settings: Settings = None,
+    top: Annotated[int, typer.Option(min=0, help="How many coupling/gap ratios to list.")] = 10,
+) -> None:
+    """Validate a model, and summarize its modes, terms, symmetries and near resonances."""
+    model = open_model(file, settings)
+    hamiltonians = _hamiltonians(model)
+    for name, H in hamiltonians.items():
+        with located(model, name):
+            H.check_hermitian()
+    parameters = model._names.scope.parameters.values()
+    print_table(
+        [
+            ["unit", model.unit or "none"],
+            ["modes", _modes(model)],
+            [
+                "parameters",
+                _listed([p.name + f" (order {p.order})" * bool(p.order) for p in parameters]),
+            ],
+            ["outputs", _listed(list(model.outputs))],
+        ]
+    )
+    for name, H in hamiltonians.items():
+        with located(model, name):
+            _describe(name, H, top, f" ({model.unit})" if model.unit else "")
+
+
+def _listed(names: list[str]) -> str:
+    return (
+        ", ".join(
+            names if len(names) <= 12 else [*names[:4], "…", f"{names[-1]} ({len(names)} in all)"]
+        )
+        or "none"
+    )
+
+
+def _modes(model: Model) -> str:
+    return _listed(
+        [
+            mode.name
+            + (
+                f" ({mode.kind.value})"
+                if mode.kind is not Kind.BOSON
+                else f" ({mode.levels} levels)" * bool(mode.levels)
+            )
+            for mode in model._names.space.modes
+        ]
+    )
+
+
+def _hamiltonians(model: Model) -> dict[str, Plain]:
+    """The operators that passes were given, or else the one called H."""
+    operators = {id(x._polynomial): name for name, x in model.items() if isinstance(x, Operator)}
+    found: dict[int, tuple[str, Plain]] = {}
+    for line, H in model._names.hamiltonians:
+        found.setdefault(
+            id(H._polynomial),
+            (operators.get(id(H._polynomial), f"the Hamiltonian at line {line}"), H._as_recipe()),
+        )
+    if not found and isinstance(model.get("H"), Operator):
+        return {"H": model["H"]._as_recipe()}
+    return dict(found.values())
+
+
+def _describe(name: str, H: Plain, top: int, unit: str) -> None:
+    orders = survey.terms_by_order(H)
+    counts = ", ".join(f"{count} of order {order}" for order, count in orders.items())
+    print(f"\n{name} is Hermitian")
+    rows = [
+        ["terms", f"{sum(orders.values())}: {counts}"],
+        ["conserved", _listed(survey.conserved(H))],
+    ]
+    print_table(rows, "  ")
+    try:
+        collisions = survey.collisions(H)[:top]
+    except ParameterError as fault:
+        print(f"  coupling/gap ratios are left out: {fault}")
+        return
+    if collisions:
+        print("\n  largest coupling/gap ratios")
+        rows = [
+            [number(x.ratio, 3), *x.states, number(x.coupling, 4), number(abs(x.gap), 4)]
+            for x in collisions
+        ]
+        print_table([["ratio", "states", "", f"coupling{unit}", f"gap{unit}"], *rows], "  ")

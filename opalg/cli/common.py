@@ -1,0 +1,148 @@
+"""What the commands share: the model argument, --set, faults, warnings and plain tables."""
+
+import functools
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from opalg.api.expression import Expression
+from opalg.api.quantity import Quantity, scalar
+from opalg.api.values import canonical
+from opalg.errors import ModelError, OpalgError, OpalgWarning, current_place
+from opalg.language.model import Model, load
+from opalg.language.values import Family, indexed_name
+
+ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A .ham file.")]
+OutputName = Annotated[str, typer.Argument(metavar="OUTPUT", help="An output or a definition.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Replace a default, as in --set g=40MHz."),
+]
+
+#: The warnings of the running command so far.
+issued: ContextVar[list[str]] = ContextVar("issued")
+
+_MOST_WARNINGS = 20
+
+
+def reporting(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with its warnings and faults as plain lines on stderr."""
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        issued.set(messages := [])
+
+        def show(message: Any, category: type, *_: Any, **__: Any) -> None:
+            if issubclass(category, OpalgWarning) and str(message) not in messages:
+                messages.append(str(message))
+                if len(messages) <= _MOST_WARNINGS:
+                    line = re.sub(r"^(.*?:\d+:\d+: )?", r"\1warning: ", str(message), count=1)
+                    print(line, file=sys.stderr)
+
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", OpalgWarning)
+                warnings.showwarning = show
+                command(**arguments)
+        except OpalgError as fault:
+            print(
+                fault if fault.place else f"{arguments.get('file', 'opalg')}: {fault}",
+                file=sys.stderr,
+            )
+            raise typer.Exit(1) from None
+        except MemoryError:
+            print("opalg: this job is past the limit of the memory at hand", file=sys.stderr)
+            raise typer.Exit(1) from None
+        finally:
+            if len(messages) > _MOST_WARNINGS:
+                print(f"… and {len(messages) - _MOST_WARNINGS} more warnings", file=sys.stderr)
+
+    return wrapper
+
+
+def assignments(texts: Sequence[str] | None, option: str, example: str) -> dict[str, str]:
+    """The NAME=VALUE arguments of an option."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise typer.BadParameter(f"{text!r} should look like {example}", param_hint=option)
+        if canonical(name) in map(canonical, found):
+            raise typer.BadParameter(f"{name} is given twice", param_hint=option)
+        found[name] = value
+    return found
+
+
+def open_model(file: str, settings: Sequence[str] | None) -> Model:
+    """Load the model with the defaults that --set gives."""
+    return load(file, assignments(settings, "--set", "g=40MHz"))
+
+
+def named(model: Model, names: Sequence[str] | None) -> dict[str, Expression]:
+    """The named outputs or definitions, with families opened; by default all outputs."""
+    found: dict[str, Any] = {} if names else model.outputs
+    for name in names or ():
+        value = model[name]
+        members = value.items() if isinstance(value, Family) else [(None, value)]
+        for index, member in members:
+            if not isinstance(member, Expression):
+                raise ModelError(f"{name} is neither a number nor an operator")
+            found[member._name or (name if index is None else indexed_name(name, index))] = member
+    return found
+
+
+def one_quantity(model: Model, name: str) -> Quantity:
+    """The one number that a name stands for."""
+    found = named(model, [name])
+    if len(found) != 1:
+        raise ModelError(f"{name} is a family. Name one member, such as {next(iter(found), name)}")
+    with located(model, name):
+        advice = f"{name} is an operator. Take an element, such as <01|{name}|01>"
+        return scalar(next(iter(found.values())), advice)
+
+
+@contextmanager
+def located(model: Model, name: str) -> Iterator[None]:
+    """Faults and warnings within point at the line that defines this name."""
+    place = model._places.get(name)
+    reset = current_place.set(place)
+    try:
+        yield
+    except OpalgError as fault:
+        if fault.place is None and place is not None:
+            fault.place, fault.message = place, f"{name}: {fault.message}"
+        raise
+    finally:
+        current_place.reset(reset)
+
+
+def suffix(path: Path, allowed: Sequence[str], option: str) -> str:
+    """The file's format, which must be one of those allowed."""
+    found = path.suffix.lower().lstrip(".")
+    if found not in allowed:
+        raise typer.BadParameter(
+            f"{path} must end in one of .{', .'.join(allowed)}", param_hint=option
+        )
+    return found
+
+
+def number(value: complex, digits: int = 10) -> str:
+    """A value for people to read."""
+    if isinstance(value, complex):
+        sign = "-" if value.imag < 0 else "+"
+        return f"{number(value.real, digits)} {sign} {number(abs(value.imag), digits)}j"
+    return f"{value + 0:.{digits}g}"
+
+
+def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
+    """Rows in left-aligned columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(indent + "  ".join(map(str.ljust, row, widths)).rstrip())

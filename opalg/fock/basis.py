@@ -1,0 +1,59 @@
+"""How ladder operators act on states: the one thing that differs between views of a model."""
+
+from dataclasses import dataclass
+from math import perm
+from typing import ClassVar
+
+from opalg.algebra.modes import Kind, Mode
+from opalg.algebra.monomial import Monomial
+from opalg.fock.states import State
+from opalg.scalar.arithmetic import scale
+from opalg.scalar.functions import integer_root
+from opalg.scalar.node import Node, Parameter, symbol
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The Fock basis.
+
+    `only` keeps just the terms within these modes. `uncut` ignores `levels`. `regulated` adds an
+    infinitesimal to each mode's frequency, so that no gap is identically zero.
+    """
+
+    only: frozenset[Mode] | None = None
+    uncut: bool = False
+    regulated: bool = False
+
+    #: Whether states are actual occupations, and a Hermitian operator has a Hermitian matrix.
+    concrete: ClassVar[bool] = True
+
+    def act(self, monomial: Monomial, state: State) -> tuple[State, Node] | None:
+        """The state that the monomial makes of this one, with its amplitude; None for zero."""
+        held = dict(state)
+        square, sign = 1, 1
+        for mode, p, q in monomial:
+            before = held.get(mode, 0)
+            if before < q:
+                return None
+            after = before - q + p
+            if p != q:
+                levels = mode.levels
+                if levels and after >= levels and not (self.uncut and mode.kind is Kind.BOSON):
+                    return None
+                if mode.kind is Kind.FERMION:
+                    sign *= (-1) ** sum(m < mode and m.kind is Kind.FERMION for m, _ in state)
+                if after:
+                    held[mode] = after
+                else:
+                    del held[mode]
+            square *= perm(before, q) * perm(after, p)
+        return tuple(sorted(held.items())), scale(sign, integer_root(square))
+
+    def active(self, state: State) -> list[Mode] | None:
+        """The modes that an annihilator can act on; None for all."""
+        return [mode for mode, _ in state]
+
+
+def regulator(mode: Mode) -> Node:
+    """The infinitesimal of a mode in a regulated basis."""
+    return symbol(Parameter(f"regulator of {mode.name}", 0, regulator=True))

@@ -1,0 +1,118 @@
+"""An operator's matrix in the Fock basis, built column by column as entries are asked for."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from opalg.algebra.modes import Mode
+from opalg.algebra.monomial import Monomial, adjoint
+from opalg.algebra.polynomial import Polynomial
+from opalg.errors import ModelError
+from opalg.fock.basis import Basis
+from opalg.fock.matrix import Matrix
+from opalg.fock.states import State
+from opalg.scalar.arithmetic import add, conj, multiply, re
+from opalg.scalar.grading import Graded, grade
+from opalg.scalar.node import ZERO, Node
+
+
+class Term(NamedTuple):
+    """One monomial at one order."""
+
+    monomial: Monomial
+    order: int
+    coefficient: Node
+    diagonal: bool
+
+
+class _Index:
+    """Terms filed under the first mode that they lower, so a state meets only those near it."""
+
+    def __init__(self, terms: list[Term]) -> None:
+        self.terms = terms
+        self.lowering: dict[Mode | None, list[Term]] = {None: []}
+        for term in terms:
+            first = next((mode for mode, _, q in term.monomial if q), None)
+            self.lowering.setdefault(first, []).append(term)
+
+    def acting_on(self, modes: list[Mode] | None) -> list[Term]:
+        if modes is None:
+            return self.terms
+        return [term for mode in (None, *modes) for term in self.lowering.get(mode, ())]
+
+
+class Terms:
+    """An operator's terms by order.
+
+    With `lift`, an off-diagonal term that would be order 0 is order 1. A coefficient that has no
+    order counts as order 0 and leaves its `fault`, for the passes that rely on orders to raise.
+    """
+
+    def __init__(self, polynomial: Polynomial, lift: bool) -> None:
+        self.all: list[Term] = []
+        self.fault: ModelError | None = None
+        self.touching: dict[Mode | None, list[Term]] = {}
+        known: dict[Node, Graded] = {}
+        for monomial, coefficient in polynomial.items():
+            try:
+                parts = grade(coefficient, known)
+            except ModelError as fault:
+                self.fault, parts = fault, {0: coefficient}
+            diagonal = all(p == q for _, p, q in monomial)
+            for order, part in parts.items():
+                term = Term(monomial, order or int(lift and not diagonal), part, diagonal)
+                self.all.append(term)
+                modes: list[Mode | None] = [mode for mode, _, _ in monomial]
+                for mode in modes or [None]:
+                    self.touching.setdefault(mode, []).append(term)
+
+    def within(self, modes: frozenset[Mode]) -> Iterator[Term]:
+        """The terms that touch no other mode."""
+        yield from self.touching.get(None, ())
+        for mode in sorted(modes):
+            for term in self.touching.get(mode, ()):
+                if term.monomial[0][0] is mode and all(m in modes for m, _, _ in term.monomial):
+                    yield term
+
+
+class Projection(Matrix):
+    """The matrix of some terms in a basis."""
+
+    def __init__(self, terms: list[Term], basis: Basis, hermitian: bool) -> None:
+        super().__init__([term.order for term in terms], int(hermitian and basis.concrete))
+        self.basis = basis
+        couplings = [term for term in terms if not term.diagonal]
+        mirrored = [] if hermitian else couplings
+        self._diagonal = _Index([term for term in terms if term.diagonal])
+        self.diagonal_orders = tuple(sorted({term.order for term in self._diagonal.terms}))
+        self._couplings = _Index(couplings)
+        self._mirrored = _Index([t._replace(monomial=adjoint(t.monomial)[1]) for t in mirrored])
+        self._columns: dict[State, dict[tuple[State, int], list[tuple[Node, Node]]]] = {}
+
+    def _apply(self, index: _Index, state: State) -> Iterator[tuple[Term, State, Node]]:
+        for term in index.acting_on(self.basis.active(state)):
+            if made := self.basis.act(term.monomial, state):
+                yield term, *made
+
+    def _column(self, j: State) -> dict[tuple[State, int], list[tuple[Node, Node]]]:
+        column = self._columns.get(j)
+        if column is None:
+            column = self._columns[j] = {}
+            for term, i, amplitude in self._apply(self._couplings, j):
+                column.setdefault((i, term.order), []).append((term.coefficient, amplitude))
+        return column
+
+    def compute(self, i: State, j: State, k: int) -> Node:
+        if i == j:
+            found = self._apply(self._diagonal, i) if k in self.diagonal_orders else ()
+            node = add(*[multiply(t.coefficient, count) for t, _, count in found if t.order == k])
+            return re(node) if self.symmetry else node
+        # Use whichever column is there: on a chip most states are met but never left.
+        if self.symmetry and j not in self._columns and i in self._columns:
+            return conj(self.compute(j, i, k))
+        pairs = self._column(j).get((i, k))
+        return add(*[multiply(*pair) for pair in pairs]) if pairs else ZERO
+
+    def compute_reach(self, i: State, k: int) -> set[State]:
+        found = {state for state, order in self._column(i) if order == k}
+        found.update(j for term, j, _ in self._apply(self._mirrored, i) if term.order == k)
+        return found | {i} if k in self.diagonal_orders else found

@@ -1,0 +1,138 @@
+"""The dependency graph of some results, as a NetworkX DiGraph."""
+
+import cmath
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import networkx as nx
+
+from opalg.backends.naming import RESERVED, identifier, latex_name
+from opalg.backends.printing import Printer
+from opalg.backends.program import Program
+from opalg.backends.steps import choose_steps, tidy
+from opalg.errors import ModelError
+from opalg.fock.labels import Label
+from opalg.scalar.marks import Rational
+from opalg.scalar.node import Node, Op, Parameter
+from opalg.scalar.walk import parameters, topological
+
+DETAILS = ("entries", "steps")
+
+# A part that is used twice gets a node of its own once it has this many symbols.
+_SHARED = {"entries": 150, "steps": 12}
+
+
+def record(
+    outputs: Mapping[str, Node], detail: str, values: Mapping[str, Rational]
+) -> "nx.DiGraph[str]":
+    """The graph of these outputs. `values` replaces the defaults of parameters."""
+    if detail not in DETAILS:
+        raise ModelError(f"detail is entries or steps, not {detail!r}")
+    roots, dropped = tidy(
+        list(outputs.values()), lambda label: detail == "steps" or label.kind == "entry"
+    )
+    graph: nx.DiGraph[str] = nx.DiGraph(detail=detail, outputs=[])
+    taken = set(RESERVED)
+    ids: dict[str, str] = {}
+    point: dict[str, Rational] = {}
+    # Names that are identifiers keep them, so those go first.
+    for parameter in sorted(parameters(roots), key=lambda p: not p.name.isidentifier()):
+        if parameter.name in ids:
+            raise ModelError(
+                f"{parameter.name} was declared more than once with different defaults"
+            )
+        ids[parameter.name] = identifier(parameter.name, taken)
+        graph.add_node(ids[parameter.name], **_describe_parameter(parameter))
+        if (value := values.get(parameter.name, parameter.default)) is not None:
+            point[parameter.name] = value
+            graph.nodes[ids[parameter.name]]["value"] = float(value)
+
+    sinks = {
+        Node(Op.SUM, x.mark, x.comark, (), ((1, (x,)),)): name
+        for name, x in zip(outputs, roots, strict=True)
+    }
+    sink_ids = {node: identifier(name, taken) for node, name in sinks.items()}
+    names: dict[Node, str] = {}
+    printer = Printer(names, ids.__getitem__)
+    groups: dict[str, Hashable] = {}
+    for node in [*choose_steps(roots, _SHARED[detail]), *sinks]:
+        formula = printer(node)
+        label: Any = node.label or dropped.get(node)
+        if node in sinks:
+            name = sink_ids[node]
+            attributes: dict[str, Any] = {
+                "kind": "output",
+                "label": sinks[node],
+                "latex": latex_name(sinks[node]),
+            }
+            graph.graph["outputs"].append(name)
+        elif label:
+            name, attributes = identifier(label.identifier, taken), _describe(label)
+            attributes["kind"] = (
+                "shared" if not node.label else label.kind if printer.used else "constant"
+            )
+        else:
+            name = identifier(f"t{len(names) + 1}", taken)
+            attributes = {"kind": "shared", "label": name, "latex": latex_name(name)}
+        names[node] = name
+        groups[name] = label.stage if node.label and label.kind == "entry" else name
+        graph.add_node(name, **attributes, formula=formula)
+        graph.add_edges_from((names.get(x) or ids[x.data.name], name) for x in printer.used)
+    _add_layers(graph, groups | dict.fromkeys(sink_ids.values(), "the outputs"))
+    _add_values(graph, names, point)
+    return graph
+
+
+def _describe_parameter(parameter: Parameter) -> dict[str, Any]:
+    if parameter.regulator:
+        mode = latex_name(parameter.name.rpartition(" ")[2])
+        return {"kind": "parameter", "label": parameter.name, "latex": rf"\epsilon({mode})"}
+    return {"kind": "parameter", "label": parameter.name, "latex": latex_name(parameter.name)}
+
+
+def _describe(label: Label) -> dict[str, Any]:
+    bra, ket = label.states
+    return {
+        "kind": label.kind,
+        "label": label.text,
+        "latex": label.latex,
+        "bra": bra,
+        "ket": ket,
+        "order": label.order,
+        "pass": label.stage.method,
+        "position": label.stage.position,
+        "iteration": label.stage.iteration,
+    }
+
+
+def _add_layers(graph: "nx.DiGraph[str]", groups: Mapping[str, Hashable]) -> None:
+    """Each node lies past all its inputs, and the entries of one matrix share a layer."""
+    quotient: nx.DiGraph[Hashable] = nx.DiGraph()
+    quotient.add_nodes_from(groups.get(name, name) for name in graph)
+    quotient.add_edges_from((groups.get(a, a), groups.get(b, b)) for a, b in graph.edges)
+    if not nx.is_directed_acyclic_graph(quotient):
+        return _add_layers(graph, {})
+    layers = {
+        x: n for n, members in enumerate(nx.topological_generations(quotient)) for x in members
+    }
+    for name, attributes in graph.nodes.items():
+        attributes["layer"] = layers[groups.get(name, name)]
+    return None
+
+
+def _add_values(
+    graph: "nx.DiGraph[str]", names: Mapping[Node, str], point: Mapping[str, Rational]
+) -> None:
+    """Give a value to each node whose parameters have values, unless it has a pole."""
+    lacking: set[Node] = set()
+    for node in topological(names):
+        if (node.op is Op.PARAM and node.data.name not in point) or lacking.intersection(
+            node.inputs()
+        ):
+            lacking.add(node)
+    nodes = [node for node in names if node not in lacking]
+    program = Program(nodes, [[] for _ in nodes])
+    values = program.at([point[name] for name in program.tape.inputs]).values
+    for node, value in zip(nodes, values, strict=True):
+        if cmath.isfinite(value):
+            graph.nodes[names[node]]["value"] = value

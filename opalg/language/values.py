@@ -1,0 +1,120 @@
+"""The values that only the language has: kets, indexed families and functions."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from opalg.api import functions, passes
+from opalg.api.expression import Expression, total
+from opalg.api.quantity import Quantity, whole_number
+from opalg.bounds import limits
+from opalg.errors import ModelError, nearest
+
+
+class Ket(dict[Any, int]):
+    """Occupations by mode."""
+
+
+class Family(dict[Any, Any]):
+    """Values by index: an int, or a tuple of several."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.name = name
+
+
+def indexed_name(name: str, index: int | tuple[int, ...]) -> str:
+    """Such as `w[0]` or `z[0,1]`."""
+    return f"{name}[{','.join(map(str, index)) if isinstance(index, tuple) else index}]"
+
+
+@dataclass(frozen=True)
+class Builtin:
+    """A function of the Python API, called by the language's rules."""
+
+    name: str
+    function: Callable[..., Any]
+
+    def __call__(self, *args: Any, **named: Any) -> Any:
+        signature = inspect.signature(self.function) if named or not self._fits(args) else None
+        if signature:
+            options = list(signature.parameters)
+            for name in named:
+                if name not in options:
+                    hint = nearest(name, options) or f". It takes {', '.join(options)}"
+                    raise ModelError(f"{self.name} has no option {name}{hint}")
+            try:
+                signature.bind(*args, **named)
+            except TypeError as fault:
+                raise ModelError(f"{self.name}({', '.join(options)}): {fault}") from None
+        return self.function(*args, **named)
+
+    def _fits(self, args: tuple[Any, ...]) -> bool:
+        return len(args) == self.function.__code__.co_argcount
+
+
+def operand(value: Any) -> Expression:
+    """The value, if arithmetic applies to it."""
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, Family):
+        example = indexed_name(value.name, next(iter(value), 0))
+        raise ModelError(f"{value.name} needs an index, as in {example}")
+    if isinstance(value, Ket):
+        raise ModelError("a ket has no value by itself. Write a matrix element as <011|X|020>")
+    if callable(value):
+        raise ModelError(f"{value.name} is a function, so it needs arguments in parentheses")
+    kind = {bool: "true or false", list: "a list", tuple: "a list", range: "a range"}
+    what = kind.get(type(value), f"a {type(value).__name__.lower()}")
+    raise ModelError(f"expected a number or an operator here, not {what}")
+
+
+def iterate(value: Any) -> Any:
+    """What a `for` runs over."""
+    if isinstance(value, Family):
+        return value.values()
+    if isinstance(value, Expression | Ket) or not hasattr(value, "__iter__"):
+        raise ModelError("`for` runs over range(…), a table, a list or an array of modes")
+    return value
+
+
+def _range(start: Any, stop: Any = None, step: Any = 1) -> range:
+    bounds = [0, start] if stop is None else [start, stop]
+    first, last, stride = (whole_number(x, "an argument of range", None) for x in (*bounds, step))
+    if not stride:
+        raise ModelError("the step of a range cannot be 0")
+    limits.check("terms", (last - first) // stride, "this range")
+    return range(first, last, stride)
+
+
+def _sum(terms: Any) -> Quantity:
+    if isinstance(terms, Expression):
+        raise ModelError("sum takes a loop, as in sum(n(q[i]) for i in range(4))")
+    return total(x if isinstance(x, int) else operand(x) for x in iterate(terms))  # type: ignore[no-any-return]
+
+
+def _checked(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda x: function(operand(x))
+
+
+_ONE_ARGUMENT = "sqrt exp log sin cos tan atan re im conj dag n sx sy sz".split()
+_PASSES = "rswt swt npad exact transform at_order zz".split()
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: _checked(getattr(functions, name)) for name in _ONE_ARGUMENT},
+    **{name: getattr(passes, name) for name in _PASSES},
+    "abs": _checked(functions.absolute),
+    "comm": lambda A, B: functions.comm(operand(A), operand(B)),
+    "sum": _sum,
+    "range": _range,
+}
+
+BUILTINS: dict[str, Any] = {
+    **{name: Builtin(name, function) for name, function in _FUNCTIONS.items()},
+    "pi": functions.pi,
+    "π": functions.pi,
+    "true": True,
+    "false": False,
+    "True": True,
+    "False": False,
+}

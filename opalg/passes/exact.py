@@ -1,0 +1,125 @@
+"""Numerical diagonalization, and least-action block diagonalization (Cederbaum et al., 1989)."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from opalg.algebra.modes import Space
+from opalg.errors import ModelError
+from opalg.fock.matrix import Lifted, Matrix
+from opalg.fock.states import State, ket_text
+from opalg.passes.outcome import Outcome, Work
+from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Sectors
+from opalg.passes.selection import Selection
+from opalg.scalar import marks
+from opalg.scalar.arithmetic import conj, im, multiply, re, scale
+from opalg.scalar.node import ZERO, Node, Watch, calls
+
+# A dressed state is labelled with confidence if its block holds at least this much of its weight.
+_CONFIDENT = 0.55
+
+
+class Eigensolver(MatrixKernel):
+    """Diagonalizes one sector, and rotates back as little as makes it block diagonal."""
+
+    title = "exact"
+
+    def __init__(self, states: list[State], space: Space, selection: Selection) -> None:
+        super().__init__(states, space)
+        members: dict[Hashable, list[int]] = {}
+        for at, state in enumerate(states):
+            members.setdefault(selection.block(state), []).append(at)
+        self.blocks = list(members.values())
+        self.block_of = {at: n for n, block in enumerate(self.blocks) for at in block}
+
+    def read(self, H: Matrix, pairs: Any = None) -> tuple[Node, ...]:
+        args = super().read(H, pairs)
+        self.identity = marks.opaque(self.title, self.blocks, self.places)
+        return args
+
+    def _assign(self, weights: Any) -> Any:
+        """For each point and state, its eigenvector: one to one, with the most weight in all."""
+        chosen = weights.argmax(axis=2)
+        clashing = (np.sort(chosen, axis=1) != np.arange(len(self.states))).any(axis=1)
+        if clashing.any():
+            from scipy.optimize import linear_sum_assignment
+
+            for point in np.flatnonzero(clashing):
+                chosen[point] = linear_sum_assignment(weights[point], maximize=True)[1]
+        return chosen
+
+    def solve(self, H: Any, keys: list[Any]) -> list[Any]:
+        energies, vectors = np.linalg.eigh(np.moveaxis(H, 2, 0))
+        weights = abs(vectors) ** 2
+        for block in self.blocks:
+            if len(block) > 1:
+                weights[:, block] = weights[:, block].sum(axis=1, keepdims=True)
+        chosen = self._assign(weights)
+        solved: dict[int, dict[str, Any]] = {}
+        results = []
+        for name, a, *rest in keys:
+            n = self.block_of[a]
+            block = self.blocks[n]
+            if n not in solved:
+                own = chosen[:, block]
+                columns = np.take_along_axis(vectors, own[:, None, :], axis=2)
+                solved[n] = _least_action(np.take_along_axis(energies, own, axis=1), columns, block)
+            if name == "stray":
+                results.append(solved[n][name])
+            else:
+                b, imaginary = rest
+                value = solved[n][name][:, block.index(a), block.index(b) if name == "H" else b]
+                results.append(value.imag if imaginary else value.real)
+        return results
+
+    def partials(self, args: tuple[Node, ...], key: Any) -> list[Node]:
+        if key[0] != "H" or len(self.blocks[self.block_of[key[1]]]) > 1:
+            raise ModelError(
+                "of exact(), only the energies of a full diagonalization have a gradient. "
+                "Use npad(H, tol=…) for blocks and transformed operators"
+            )
+        # Hellmann-Feynman, with the eigenvector as a row of U.
+        row = [self.node(args, "U", self.states[key[1]], state) for state in self.states]
+        found = []
+        for a, b, imaginary in self.places:
+            overlap = multiply(row[a], conj(row[b]))
+            found.append(scale(-2, im(overlap)) if imaginary else scale(1 + (a != b), re(overlap)))
+        return found
+
+    def watches(self, args: tuple[Node, ...], key: Any) -> list[Watch]:
+        ket = ket_text(self.states[key[1]], self.space)
+        message = (
+            f"exact cannot label {ket} with confidence: a share of {{}} of its dressed state "
+            "lies elsewhere. Put the mixed states in one block with keep=[…], or use npad"
+        )
+        return [Watch(calls(self, args, [("stray", key[1])])[0], 1 - _CONFIDENT, message)]
+
+
+def _least_action(energies: Any, vectors: Any, block: list[int]) -> dict[str, Any]:
+    """One block of U H U†, its rows of U, and the most weight that it loses to other blocks."""
+    if len(block) == 1:
+        overlap = vectors[:, block]
+        singular = abs(overlap[:, 0])
+        turn = np.exp(1j * np.angle(overlap)) if np.iscomplexobj(overlap) else 1 - 2 * (overlap < 0)
+        H = energies[:, :, None]
+    else:
+        left, singular, right = np.linalg.svd(vectors[:, block])
+        turn = left @ right
+        H = (turn * energies[:, None, :]) @ turn.conj().swapaxes(1, 2)
+    return {"H": H, "U": turn @ vectors.conj().swapaxes(1, 2), "stray": 1 - singular[:, -1] ** 2}
+
+
+def diagonalize(H: Matrix, selection: Selection, space: Space) -> Outcome:
+    """Diagonalize each sector when one of its entries is first asked for."""
+
+    def make(states: list[State]) -> tuple[MatrixKernel, tuple[Node, ...]]:
+        kernel = Eigensolver(states, space, selection)
+        return kernel, kernel.read(H)
+
+    sectors = Sectors(H, space, make)
+    result = BySector(
+        lambda i, j: ZERO if selection.removes(i, j) else sectors.entry(i, j),
+        lambda i: [j for j in sectors.states(i) if selection.spares(i, j)],
+    )
+    return Outcome(Lifted(result), lambda X: Conjugated(sectors.row, X), Work())

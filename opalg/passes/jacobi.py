@@ -1,0 +1,137 @@
+"""Givens rotations on numbers: applying them, and searching for the pivots."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from opalg.fock.states import State
+
+Pair = tuple[int, int]
+
+# A detuning within rounding of zero is a resonance, so the pair's first state goes up.
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+def rotate(H: Any, a: int, b: int, U: Any = None) -> tuple[Any, Any]:
+    """Zero H[a, b] in place, multiply U by the rotation, and return its cosine and sine.
+
+    A last axis may run over points.
+    """
+    upper, lower, coupling = H[a, a].real, H[b, b].real, H[a, b]
+    delta, size = (upper - lower) / 2, abs(coupling)
+    span = abs(delta) + np.hypot(delta, size)
+    tau = (1 - 2 * (delta < -_ROUNDING * (abs(upper) + abs(lower)))) / (span + (span == 0))
+    cosine = 1 / np.hypot(1, tau * size)
+    sine, shift = cosine * tau * coupling, tau * size * size
+    upper, lower = upper + shift, lower - shift
+    for M in (H,) if U is None else (H, U):
+        M[a], M[b] = cosine * M[a] + sine * M[b], cosine * M[b] - sine.conjugate() * M[a]
+    H[:, a], H[:, b] = H[a].conj(), H[b].conj()
+    H[a, a], H[b, b], H[a, b], H[b, a] = upper, lower, 0, 0
+    return cosine, sine
+
+
+def pull(couplings: Any, gaps: Any) -> Any:
+    """About how far each coupling moves an energy: g²/gap, and at most g."""
+    sizes = abs(couplings)
+    spans = np.hypot(gaps, sizes)
+    return sizes * (sizes / (spans + (spans == 0)))
+
+
+def largest_first(H: Any, removed: Any, tol: float, most: int) -> tuple[list[Pair], bool]:
+    """Rotate the largest coupling marked in `removed` until none exceeds tol.
+
+    Returns the pivots, and whether `most` of them were enough.
+    """
+    sizes = abs(H) * removed
+    pivots: list[Pair] = []
+    while True:
+        a, b = sorted(divmod(int(sizes.argmax()), len(H)))
+        if sizes[a, b] <= tol or len(pivots) >= most:
+            return pivots, bool(sizes[a, b] <= tol)
+        rotate(H, a, b)
+        pivots.append((a, b))
+        for row in (a, b):
+            sizes[row] = sizes[:, row] = abs(H[row]) * removed[row]
+
+
+class Neighbourhood:
+    """The part of a large sparse matrix that the rotations for one energy have met.
+
+    A state is entered with its energy when a neighbour is first rotated, and its own couplings are
+    read only when it is rotated itself. Up to then no rotation can have changed them.
+    """
+
+    def __init__(
+        self,
+        target: State,
+        energy: Callable[[State], float],
+        couplings: Callable[[State], dict[State, Any]],
+    ) -> None:
+        self._energy, self._couplings = energy, couplings
+        self.states: list[State] = []
+        #: The couplings that were read, and the rotations made, by position in `states`.
+        self.links: list[Pair] = []
+        self.pivots: list[Pair] = []
+        self._index: dict[State, int] = {}
+        self._bare: dict[int, Any] = {0: 1.0}  # the bare target in the rotated basis
+        self._opened: set[int] = set()
+        self._store: Any = np.zeros((64, 64))
+        self._open(self._enter(target))
+
+    def _enter(self, state: State) -> int:
+        at = self._index.get(state)
+        if at is None:
+            at = self._index[state] = len(self.states)
+            self.states.append(state)
+            if at == len(self._store):
+                self._store = np.pad(self._store, (0, at // 2))
+            self._store[at, at] = self._energy(state)
+        return at
+
+    def _open(self, a: int) -> None:
+        if a in self._opened:
+            return
+        self._opened.add(a)
+        for state, value in self._couplings(self.states[a]).items():
+            b = self._enter(state)
+            if b not in self._opened:
+                if isinstance(value, complex):
+                    self._store = self._store.astype(complex, copy=False)
+                self._store[a, b], self._store[b, a] = value, value.conjugate()
+                self.links.append((min(a, b), max(a, b)))
+
+    def _matrix(self) -> Any:
+        return self._store[: len(self.states), : len(self.states)]
+
+    def converge(self, tol: float, most: int, check_size: Callable[[int], None]) -> bool:
+        """Rotate until the couplings left move the target by less than tol; False past `most`."""
+        while True:
+            H = self._matrix()
+            gaps = abs(H.diagonal().real - H[0, 0].real)
+            pulls = pull(H[0], gaps)
+            pulls[0] = 0
+            # Undressed gaps only estimate the pull, and a ZZ adds up four energies.
+            if pulls.sum() <= tol / 8 or len(self.pivots) >= most:
+                return bool(pulls.sum() <= tol)
+            a, b = 0, int(pulls.argmax())
+            # A strong coupling of b to a third state would hand the amplitude back and forth.
+            feedback = abs(H[b]) - 0.3 * np.sqrt(gaps) * np.sqrt(gaps[b])
+            feedback[0] = feedback[b] = 0
+            third = int(feedback.argmax())
+            if feedback[third] > 0 and abs(H[b, third]) > abs(H[0, b]):
+                a = third
+            if self.states[b] < self.states[a]:
+                a, b = b, a
+            self._open(a)
+            self._open(b)
+            check_size(len(self.states))
+            cosine, sine = rotate(self._matrix(), a, b)
+            self.pivots.append((a, b))
+            x, y = self._bare.get(a, 0), self._bare.get(b, 0)
+            self._bare[a], self._bare[b] = cosine * x + sine * y, cosine * y - sine.conjugate() * x
+
+    def overlap(self) -> float:
+        """The weight of the bare target in its dressed state."""
+        return float(abs(self._bare[0]) ** 2)
