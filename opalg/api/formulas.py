@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from opalg.backends.naming import identifier, python_name
 from opalg.backends.printing import Printer
 from opalg.backends.steps import choose_steps, tidy
-from opalg.scalar.node import Node
-from opalg.scalar.walk import parameters
+from opalg.scalar.node import Node, Op
+from opalg.scalar.walk import parameters, topological
 
 if TYPE_CHECKING:
     from opalg.api.quantity import Quantity
@@ -15,6 +15,13 @@ if TYPE_CHECKING:
 def summary(quantity: "Quantity") -> str:
     """A line that names the quantity's parameters."""
     return f"<Quantity of {', '.join(quantity.parameters) or 'no parameters'}>"
+
+
+def has_formula(root: Node) -> bool:
+    """Whether it is free of numerical diagonalization."""
+    return all(
+        x.op is not Op.CALL or x.data[0].expanded_size is not None for x in topological([root])
+    )
 
 
 def expression_text(root: Node) -> str:

@@ -66,13 +66,13 @@ def _null_space(moves: list[dict[Mode, int]], modes: list[Mode]) -> list[Weights
         for user in users.pop(pivot) | {pivot}:
             factor = tied[user].pop(pivot, Fraction(0))
             for mode, weight in rule.items():
-                tied[user][mode] = tied[user].get(mode, 0) + factor * weight
+                tied[user][mode] = tied[user].get(mode, Fraction(0)) + factor * weight
                 users[mode].add(user)
     return [
         {
             mode: weight
             for mode in sorted({free, *others})
-            if (weight := tied[mode].get(free, 0) if mode in tied else Fraction(1))
+            if (weight := tied[mode].get(free, Fraction(0)) if mode in tied else Fraction(1))
         }
         for free, others in users.items()
     ]

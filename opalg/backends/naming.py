@@ -9,7 +9,7 @@ _GREEK = (
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 ).split()
 #: The names that formulas use for themselves.
-RESERVED = ("sqrt", "exp", "log", "sin", "cos", "atan", "abs", "conj", "pi")
+RESERVED = ("sqrt", "exp", "log", "sin", "cos", "atan", "abs", "pi")
 
 
 def python_name(name: str) -> str:

@@ -27,13 +27,18 @@ def _decimal(value: Rational) -> str | None:
         return f"{(Decimal(value.numerator) / bottom).normalize():g}"
 
 
+def _turns_real(node: Node) -> bool:
+    """Whether it is a real sum of complex terms, which Python would leave a complex."""
+    return node.real and not all(x.real for x in node.inputs())
+
+
 def unfold(term: Term, opaque: Callable[[Node], bool]) -> tuple[Rational, list[Node], list[Node]]:
     """A term's coefficient, numerator and denominator, with nested products opened."""
     coefficient, stack = term[0], list(reversed(term[1]))
     above, below = [], []
     while stack:
         node = stack.pop()
-        if opaque(node):
+        if opaque(node) or _turns_real(node):
             above.append(node)
         elif node.op is Op.CONST:
             coefficient *= node.data
@@ -77,9 +82,19 @@ class Printer:
             raise ModelError(f"{node.data[0].title}() is numerical, so this has no formula")
         if node.op in (Op.PI, Op.IMAG):
             return self.constant(node.op), _ATOM
-        if node.op in (Op.SUM, Op.CONST, Op.INV):
-            if node.op is Op.INV:
-                return self._term(1, [], [node.args[0]])
+        if node.op is Op.INV:
+            return self._term(1, [], [node.args[0]])
+        if _turns_real(node):
+            (coefficient, factors), *others = node.terms
+            if (
+                not others
+                and coefficient == 1
+                and len(factors) == 2
+                and factors[0].mark == factors[1].comark
+            ):
+                return self.power(self.function(Op.ABS, factors[0])[0], 2), _POWER
+            return self.real_part(self._sum(node.terms)[0]), _ATOM
+        if node.op in (Op.SUM, Op.CONST):
             return self._sum(node.terms or [(node.data, ())])
         return self.function(node.op, node.args[0])
 
@@ -90,6 +105,7 @@ class Printer:
             coefficient, above, below = unfold(stack.pop(), self.names.__contains__)
             size = -coefficient if coefficient < 0 else coefficient
             alone = len(above) == 1 and not below and above[0] not in self.names
+            alone = alone and not _turns_real(above[0])
             inner = [(coefficient * c, x) for c, x in above[0].terms] if alone else []
             if inner and (size == 1 or (size < 1 and all(c.denominator == 1 for c, _ in inner))):
                 stack += reversed(inner)
@@ -145,12 +161,18 @@ class Printer:
         """base ** exponent."""
         return f"{base}**{exponent}"
 
+    def real_part(self, text: str) -> str:
+        """The real part."""
+        return f"({text}).real"
+
     def constant(self, op: Op) -> str:
         """π or i."""
         return "pi" if op is Op.PI else "1j"
 
     def function(self, op: Op, arg: Node) -> Printed:
         """A function of one argument."""
+        if op is Op.CONJ:
+            return f"{self._print(arg, _ATOM)}.conjugate()", _ATOM
         x = self._print(arg, _SUM)
         if op is Op.SIGN:
             return f"(1 if {x} >= 0 else -1)", _ATOM
@@ -187,6 +209,9 @@ class Latex(Printer):
     def power(self, base: str, exponent: int) -> str:
         raised = "^" in base and not base.endswith(")")
         return f"{self.bracket(base) if raised else base}^{{{exponent}}}"
+
+    def real_part(self, text: str) -> str:
+        return self.bracket(text)
 
     def constant(self, op: Op) -> str:
         return r"\pi" if op is Op.PI else "i"

@@ -7,6 +7,7 @@ import sympy
 
 from opalg.errors import ModelError
 from opalg.scalar.node import Node, Op, Parameter
+from opalg.scalar.simplify import real_parts
 from opalg.scalar.walk import topological
 
 _FUNCTIONS = {
@@ -28,32 +29,22 @@ def symbol_of(parameter: Parameter) -> Any:
     return sympy.Symbol(parameter.name) if parameter.origin is None else parameter.origin
 
 
-def to_sympy(root: Node, names: Mapping[Node, Any] | None = None) -> Any:
-    """The expression. Nodes in `names`, other than the root, stand as what they map to."""
-    known = {node: value for node, value in (names or {}).items() if node is not root}
-    conjugates: dict[Node, Any] = {}
-    for node in topological([root], known):
+def to_sympy(root: Node) -> Any:
+    """The expression. A complex one is its real part plus i times its imaginary part."""
+    real, imaginary = real_parts([root])[0]
+    known: dict[Node, Any] = {}
+    for node in topological([real, imaginary]):
         if node.op is Op.SUM:
             known[node] = _sum(node, known)
-            if not node.real:
-                conjugates[node] = _sum(
-                    node, {x: conjugates.get(x, known[x]) for x in node.inputs()}
-                )
-        elif node.op is Op.CONJ:
-            inner = node.args[0]
-            known[node] = conjugates.get(inner) or sympy.conjugate(known[inner])
-            conjugates[node] = known[inner]
         elif node.op is Op.CALL:
             raise ModelError(f"{node.data[0].title}() is numerical, so this has no formula")
         elif node.args:
             known[node] = _FUNCTIONS[node.op](known[node.args[0]])
-        elif node.op is Op.IMAG:
-            known[node], conjugates[node] = sympy.I, -sympy.I
         elif node.op is Op.PARAM:
             known[node] = symbol_of(node.data)
         else:
             known[node] = sympy.pi if node.op is Op.PI else _rational(node.data)
-    return known[root]
+    return known[real] + sympy.I * known[imaginary]
 
 
 def _rational(value: Any) -> Any:

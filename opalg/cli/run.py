@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from opalg.api.formulas import expression_text
+from opalg.api.formulas import expression_text, has_formula
 from opalg.api.quantity import as_scalar
 from opalg.api.values import UNITS
 from opalg.cli.common import ModelFile, Settings, issued, located, number, open_model, print_table
@@ -36,7 +36,7 @@ def run(
                     result["imag"] = value.imag
                 unit = model.unit if output._origin.energy == 1 else None
                 rows.append([name, number(value), unit or "", _handy(value, unit)])
-            if symbolic or result["value"] is None:
+            if (symbolic or result["value"] is None) and has_formula(quantity._node):
                 result["expression"] = expression_text(quantity._node)
     if as_json:
         print(json.dumps({"unit": model.unit, "outputs": results, "warnings": issued.get()}))
