@@ -5,6 +5,7 @@ The names here are the whole public interface. The modules below are not part of
 
 from opalg.api.declare import fermions, modes, param, qubits, small
 from opalg.api.expression import total as sum
+from opalg.api.from_sympy import from_sympy
 from opalg.api.functions import absolute as abs
 from opalg.api.functions import (
     atan,
@@ -26,6 +27,7 @@ from opalg.api.functions import (
     sz,
     tan,
 )
+from opalg.api.matrices import from_matrix
 from opalg.api.operators import Effective, Operator
 from opalg.api.passes import at_order, exact, npad, rswt, swt, transform, zz
 from opalg.api.quantity import Quantity
@@ -60,6 +62,8 @@ __all__ = [
     "exp",
     "fermion",
     "fermions",
+    "from_matrix",
+    "from_sympy",
     "hc",
     "im",
     "limits",

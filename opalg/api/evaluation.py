@@ -105,6 +105,13 @@ class Evaluator:
             raise ParameterError(f"no value for {', '.join(sorted(missing))}")
         return inputs
 
+    def one_point(self, given: Mapping[str, Any]) -> dict[str, Rational]:
+        """Checked values, of which none may be an array."""
+        values, shape = self.read(given)
+        if shape is not None:
+            raise ParameterError("this takes one value for each parameter, not arrays")
+        return values
+
     def at(self, values: Mapping[str, Rational]) -> PointResult:
         """All roots at one point, without raising or warning about what is found there."""
         program = self.program(True in self._programs)

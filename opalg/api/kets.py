@@ -12,9 +12,11 @@ from opalg.fock.states import State, make_state
 
 
 def mode_of(value: Any, space: Space | None = None) -> Mode:
-    """The mode that an annihilator, or a name in the space, stands for."""
+    """The mode that an annihilator, or a name or position in the space, stands for."""
     if isinstance(value, Mode):
         return value
+    if type(value) is int and space is not None and 0 <= value < len(space.modes):
+        return space.modes[value]
     if isinstance(value, str) and space is not None:
         for mode in space.modes:
             if canonical(mode.name) == canonical(value):

@@ -1,9 +1,9 @@
 """Operators as users hold them: polynomials in ladder operators, and the results of passes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, reduce
 from operator import or_
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from opalg.algebra import polynomial
 from opalg.algebra.modes import Space
@@ -17,6 +17,9 @@ from opalg.errors import ModelError
 from opalg.fock.matrix import Adjoint, Product
 from opalg.scalar.node import Parameter
 from opalg.scalar.walk import parameters
+
+if TYPE_CHECKING:
+    from opalg.api.reports import Report
 
 
 class Readable(Expression):
@@ -146,6 +149,16 @@ class Effective(Readable):
 
     def _as_recipe(self, lift: bool = True) -> Recipe:
         return self._recipe
+
+    def report(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> "Report":
+        """The work that its last pass did, and how far it can be trusted at these values.
+
+        Norms are taken over the whole space if that is small, and otherwise over the conserved
+        sectors of the entries read so far.
+        """
+        from opalg.api.reports import report
+
+        return report(self._recipe, self._origin.scopes, {**(values or {}), **named}, whole=True)
 
 
 def readable(value: Any, what: str) -> Readable:

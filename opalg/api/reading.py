@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from opalg.algebra.modes import Kind
 from opalg.api.methods import Exact, Pivoting, Series
-from opalg.api.recipes import Given, Recipe
+from opalg.api.recipes import Given, Pass, Recipe
 from opalg.errors import LimitError, warn
 from opalg.fock.basis import Basis
 from opalg.fock.states import State
@@ -40,6 +40,10 @@ def read_checked(recipe: Recipe, elements: Sequence[Element]) -> Node:
     basis = Basis()
     node = read(recipe, elements, basis)
     parts = list(recipe.walk())
+    for part in parts:
+        if isinstance(part, Pass):
+            part.states_read.update(state for _, i, j in elements for state in (i, j))
+            part.nodes_read[node.mark] = node
     series = [part for part in parts if isinstance(part, Series)]
     if series and not any(isinstance(part, Exact | Pivoting | Given) for part in parts):
         modes = recipe.space.modes if basis.only is None else sorted(basis.only)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from opalg.algebra.modes import Space
 from opalg.algebra.monomial import Monomial, adjoint, changes, monomial_text
-from opalg.algebra.polynomial import Polynomial, unmatched
+from opalg.algebra.polynomial import Polynomial, are_conjugate, unmatched
 from opalg.bounds import limits
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
@@ -18,7 +18,9 @@ from opalg.fock.projection import Projection, Terms
 from opalg.fock.states import State, ket_text
 from opalg.passes.outcome import Outcome
 from opalg.passes.selection import Selection
-from opalg.scalar.node import Node
+from opalg.scalar.arithmetic import re
+from opalg.scalar.grading import Graded, grade
+from opalg.scalar.node import ZERO, Node
 
 
 class Recipe:
@@ -153,15 +155,30 @@ class Plain(Recipe):
 class Given(Recipe):
     """A matrix that a user gave entry by entry."""
 
-    def __init__(
-        self, entries: dict[tuple[State, State], Node], space: Space, hermitian: bool
-    ) -> None:
+    def __init__(self, entries: dict[tuple[State, State], Node], space: Space) -> None:
         super().__init__(())
-        self.entries, self.space, self.hermitian = entries, space, hermitian
-        self.algebraic = False
+        self.space, self.algebraic = space, False
+        pairs = (
+            pair
+            for pair, x in entries.items()
+            if not are_conjugate(x, entries.get(pair[::-1], ZERO))
+        )
+        self.unmatched = next(pairs, None)
+        self.entries: dict[tuple[State, State, int], Node] = {}
+        known: dict[Node, Graded] = {}
+        for (i, j), node in entries.items():
+            try:
+                parts = grade(re(node) if i == j and not self.unmatched else node, known)
+            except ModelError as fault:
+                self.fault, parts = fault, {0: node}
+            self.entries.update({(i, j, k): part for k, part in parts.items()})
 
     def make(self, basis: Basis) -> Matrix:
-        return Table(self.entries, int(self.hermitian))
+        return Table(self.entries, int(self.unmatched is None))
+
+    def check_hermitian(self) -> None:
+        if self.unmatched:
+            raise self._not_hermitian(*self.unmatched)
 
 
 class Derived(Recipe):
@@ -201,6 +218,9 @@ class Pass(Recipe):
             (r.position for r in source.walk() if isinstance(r, Pass)), default=0
         )
         self._outcomes: dict[Basis, Outcome] = {}
+        #: The states and the nodes that have been read from it, for its report.
+        self.states_read: set[State] = set()
+        self.nodes_read: dict[int, Node] = {}
 
     def run(self, basis: Basis) -> Outcome:
         """Set the pass up. Its entries are made when they are asked for."""

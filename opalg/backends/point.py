@@ -1,7 +1,7 @@
 """Plain doubles at one point, for the choices made during a derivation. Results never use them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from opalg.errors import PoleError
@@ -32,14 +32,25 @@ class Point:
 
     def __call__(self, root: Node) -> Any:
         """The value: a float, or a complex."""
+        return self._values[root] if root in self._values else self.all([root])[0]
+
+    def all(self, roots: Sequence[Node]) -> list[Any]:
+        """The values of several roots, for which each kernel is run once."""
         values = self._values
-        if root not in values:
-            try:
-                for node in topological([root], values):
+        order = topological(roots, values)
+        try:
+            for node in order:
+                if node.op is not Op.CALL:
                     values[node] = self._compute(node)
-            except (ArithmeticError, ValueError):
-                raise PoleError("a matrix entry has no finite value at these parameters") from None
-        return values[root]
+                elif node not in values:
+                    group = [x for x in order if x.args is node.args and x.data[0] is node.data[0]]
+                    inputs, keys = [[values[x]] for x in node.args], [x.data[1] for x in group]
+                    values.update(
+                        zip(group, node.data[0].run(inputs, keys)[:, 0].tolist(), strict=True)
+                    )
+        except (ArithmeticError, ValueError):
+            raise PoleError("a matrix entry has no finite value at these parameters") from None
+        return [values[root] for root in roots]
 
     def _compute(self, node: Node) -> Any:
         values = self._values
@@ -53,9 +64,6 @@ class Point:
             return total.real if node.real else total
         if node.op is Op.PARAM:
             return self._value_of(node.data)
-        if node.op is Op.CALL:
-            kernel, key = node.data
-            return float(kernel.run([[values[arg]] for arg in node.args], [key])[0][0])
         if node.args:
             return FUNCTIONS[node.op](values[node.args[0]])
         return math.pi if node.op is Op.PI else 1j if node.op is Op.IMAG else float(node.data)

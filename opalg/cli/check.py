@@ -68,11 +68,10 @@ def _hamiltonians(model: Model) -> dict[str, Plain]:
     """The operators that passes were given, or else the one called H."""
     operators = {id(x._polynomial): name for name, x in model.items() if isinstance(x, Operator)}
     found: dict[int, tuple[str, Plain]] = {}
-    for line, H in model._names.hamiltonians:
-        found.setdefault(
-            id(H._polynomial),
-            (operators.get(id(H._polynomial), f"the Hamiltonian at line {line}"), H._as_recipe()),
-        )
+    for place, result in model._names.results:
+        if isinstance(H := result._recipe.sources[0], Plain):
+            name = operators.get(id(H.polynomial), f"the Hamiltonian at line {place.line}")
+            found.setdefault(id(H.polynomial), (name, H))
     if not found and isinstance(model.get("H"), Operator):
         return {"H": model["H"]._as_recipe()}
     return dict(found.values())

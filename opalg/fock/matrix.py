@@ -210,18 +210,19 @@ class Hermitian(Matrix):
 
 
 class Table(Matrix):
-    """Entries of order 0 that are all known beforehand."""
+    """Entries that are all known beforehand, by bra, ket and order."""
 
-    def __init__(self, entries: dict[tuple[State, State], Node], symmetry: int) -> None:
-        super().__init__([0], symmetry)
+    def __init__(self, entries: dict[tuple[State, State, int], Node], symmetry: int) -> None:
+        super().__init__([k for _, _, k in entries], symmetry)
+        self.diagonal_orders = tuple(sorted({k for i, j, k in entries if i == j}))
         self.table = entries
-        self.links: dict[State, set[State]] = {}
-        for i, j in entries:
-            self.links.setdefault(i, set()).add(j)
-            self.links.setdefault(j, set()).add(i)
+        self.links: dict[tuple[State, int], set[State]] = {}
+        for i, j, k in entries:
+            self.links.setdefault((i, k), set()).add(j)
+            self.links.setdefault((j, k), set()).add(i)
 
     def compute(self, i: State, j: State, k: int) -> Node:
-        return self.table.get((i, j), ZERO)
+        return self.table.get((i, j, k), ZERO)
 
     def compute_reach(self, i: State, k: int) -> set[State]:
-        return self.links.get(i, set())
+        return self.links.get((i, k), set())

@@ -12,11 +12,11 @@ from opalg.algebra.modes import Register, Space
 from opalg.api.expression import Expression, Origin, expression, total
 from opalg.api.functions import is_self_adjoint
 from opalg.api.kets import member, read_state
-from opalg.api.operators import Operator, Readable
+from opalg.api.operators import Effective, Operator, Readable
 from opalg.api.quantity import Quantity, whole_number
 from opalg.api.values import UNITS, Scope, canonical, convert, decimal
 from opalg.bounds import limits
-from opalg.errors import ModelError, OpalgError, nearest
+from opalg.errors import ModelError, OpalgError, Place, nearest
 from opalg.language.parser import place_of
 from opalg.language.source import Statement
 from opalg.language.tables import Row
@@ -36,8 +36,8 @@ class Names:
     calling: list["Function"] = field(default_factory=list)
     steps: int = 0
     first_series: int | None = None
-    #: The operators that passes were given, each with its line.
-    hamiltonians: list[tuple[int, Operator]] = field(default_factory=list)
+    #: The result of each pass, and where it was called.
+    results: list[tuple[Place, Effective]] = field(default_factory=list)
 
 
 @dataclass(eq=False)
@@ -265,8 +265,7 @@ class Evaluation:
             line = self.statement.first + 1
             if function.name.endswith("swt"):
                 self.names.first_series = self.names.first_series or line
-            if args and isinstance(args[0], Operator):
-                self.names.hamiltonians.append((line, args[0]))
+            self.names.results.append((place_of(self.statement, tree), result))
         return result
 
     def _named(self, key: Any, _: Any) -> Any:

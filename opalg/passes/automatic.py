@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -56,11 +56,12 @@ class Replay(MatrixKernel):
         if any(key[0] == "U" for key in keys):
             U = np.zeros_like(H)
             U[np.diag_indices(len(H))] = 1
-        for a, b in self.pivots:
-            jacobi.rotate(H, a, b, U)
+        sines = [jacobi.rotate(H, a, b, U)[1] for a, b in self.pivots]
         results = []
         for name, a, *rest in keys:
-            if name == "left":
+            if name == "sine":
+                value = abs(sines[a])
+            elif name == "left":
                 others = self._removed(a)
                 value = jacobi.pull(H[a, others], (H[others, others] - H[a, a]).real).sum(axis=0)
             else:
@@ -141,7 +142,9 @@ class Automatic:
         self._couplings = cache(self._read_couplings)
         self._is_large = cache(self._measure)
         result = Lifted(BySector(self._entry, self._reach))
-        self.outcome = Outcome(result, lambda X: Conjugated(self.sectors.row, X), Work())
+        self._kernels: list[tuple[Replay, tuple[Node, ...]]] = []
+        carry = partial(Conjugated, self.sectors.row)
+        self.outcome = Outcome(result, carry, Work(), sines=self._sines)
 
     def _measure(self, state: State) -> bool:
         if not self.selection.everything:
@@ -196,7 +199,7 @@ class Automatic:
         pivots, converged = jacobi.largest_first(H, blocks[:, None] != blocks, tol, most)
         if not converged and most < self.most:
             limits.check("operations", float("inf"), "rotating this whole sector", "Try exact.")
-        self._record(kernel, pivots, tol, converged)
+        self._record(kernel, args, pivots, tol, converged)
         return kernel, args
 
     def _one_energy(self, target: State) -> Node:
@@ -211,7 +214,7 @@ class Automatic:
         converged = near.converge(tol, self.most, check_size)
         kernel = Replay(near.states, self.selection, self.stage)
         args = kernel.read(self.H, near.links)
-        self._record(kernel, near.pivots, tol, converged)
+        self._record(kernel, args, near.pivots, tol, converged)
         if near.overlap() < 0.5:
             warn(
                 f"npad cannot label {ket} with confidence: less than half of its dressed state is "
@@ -219,7 +222,14 @@ class Automatic:
             )
         return kernel.node(args, "H", target, target)
 
-    def _record(self, kernel: Replay, pivots: list[jacobi.Pair], tol: float, done: bool) -> None:
+    def _record(
+        self,
+        kernel: Replay,
+        args: tuple[Node, ...],
+        pivots: list[jacobi.Pair],
+        tol: float,
+        done: bool,
+    ) -> None:
         if not done and self.cap is None:
             limits.check("rotations", len(pivots) + 1, "reaching this tol", "Try a larger one.")
         if not done and self.tol is not None:
@@ -228,4 +238,12 @@ class Automatic:
         work = self.outcome.work
         work.rotations += len(pivots)
         work.iterations = max(work.iterations, count_sweeps(pivots))
-        self.outcome.pivots.extend((kernel.states[a], kernel.states[b]) for a, b in pivots)
+        self._kernels.append((kernel, args))
+
+    def _sines(self) -> list[tuple[State, State, Node]]:
+        found = []
+        for kernel, args in self._kernels:
+            sines = calls(kernel, args, [("sine", n) for n in range(len(kernel.pivots))])
+            pairs = [(kernel.states[a], kernel.states[b]) for a, b in kernel.pivots]
+            found += [(*pair, sine) for pair, sine in zip(pairs, sines, strict=True)]
+        return found

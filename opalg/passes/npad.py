@@ -73,6 +73,11 @@ class Rotations:
         """Entry (i, j) of U."""
         return self._solve((Rotations._amplitude, self._last(len(self.pivots), i), i, j))
 
+    def sines(self) -> list[tuple[State, State, Node]]:
+        """The two states and the sine of each rotation."""
+        steps = enumerate(self.pivots, 1)
+        return [(a, b, self._solve((Rotations._angle, n)).sine) for n, (a, b, _, _) in steps]
+
     def spread(self, states: set[State], backward: bool) -> set[State]:
         """The states that U, or U†, mixes these into."""
         found = set(states)
@@ -181,7 +186,7 @@ def listed(H: Matrix, pivots: Sequence[Pivot]) -> Outcome:
     pairs = [(pivot.first, pivot.second) for pivot in pivots]
     work = Work(iterations=count_sweeps(pairs), rotations=len(pivots))
     result = Lifted(Rotated(rotations, rotations.H))
-    return Outcome(result, lambda X: Rotated(rotations, X), work, pivots=pairs)
+    return Outcome(result, lambda X: Rotated(rotations, X), work, sines=rotations.sines)
 
 
 def count_sweeps(pairs: Sequence[tuple[Hashable, Hashable]]) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from opalg.fock.matrix import Matrix
 from opalg.fock.states import State
+from opalg.scalar.node import Node
 
 
 @dataclass
@@ -34,5 +35,5 @@ class Outcome:
     carry: Callable[[Matrix], Matrix]
     work: Work
     steps: list[Step] = field(default_factory=list)
-    #: The pairs of states that NPAD has rotated so far.
-    pivots: list[tuple[State, State]] = field(default_factory=list)
+    #: Lists the two states and the sine of each rotation made so far.
+    sines: Callable[[], list[tuple[State, State, Node]]] = list

@@ -99,7 +99,7 @@ class MatrixKernel(Kernel):
                 add(entries.get((i, j), ZERO), multiply(IMAG, arg)) if imaginary else arg
             )
             entries[j, i] = conj(entries[i, j])
-        return Table(entries, 1)
+        return Table({(i, j, 0): node for (i, j), node in entries.items()}, 1)
 
     def run(self, inputs: Any, keys: Sequence[Hashable]) -> Any:
         inputs = np.asarray(inputs, dtype=float)

@@ -1,0 +1,132 @@
+"""SymPy expressions as quantities and operators."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+from opalg.algebra.modes import Kind, Register, Space
+from opalg.api import functions
+from opalg.api.declare import annihilator
+from opalg.api.expression import Expression, Origin, expression, total
+from opalg.api.kets import mode_of
+from opalg.api.quantity import Quantity
+from opalg.api.values import Scope
+from opalg.errors import ModelError, warn
+from opalg.scalar.node import Op, Parameter, symbol
+
+_FUNCTIONS = {
+    **{name: getattr(functions, name) for name in "exp log sin cos tan atan re im".split()},
+    "Abs": functions.absolute,
+    **dict.fromkeys(("conjugate", "adjoint", "Dagger"), functions.dag),
+    "Commutator": functions.comm,
+    "AntiCommutator": lambda a, b: a * b + b * a,
+}
+_PAULI = {
+    "SigmaX": functions.sx,
+    "SigmaY": functions.sy,
+    "SigmaZ": functions.sz,
+    "SigmaMinus": lambda qubit: qubit,
+    "SigmaPlus": functions.dag,
+}
+_KINDS = {"BosonOp": Kind.BOSON, "FermionOp": Kind.FERMION} | dict.fromkeys(_PAULI, Kind.QUBIT)
+
+
+def _mode_name(operator: Any) -> str:
+    return str(operator.name) if operator.name else "s"
+
+
+class Converter:
+    """Converts expressions, and gives equal names the same parameter or mode."""
+
+    def __init__(self, using: Iterable[Any] = ()) -> None:
+        self._space, self._scope = Space([Register()]), Scope()
+        self._modes: dict[str, Any] = {}
+        self._parameters: dict[str, Quantity] = {}
+        self._known: dict[Any, Expression] = {}
+        for value in using:
+            if isinstance(value, Quantity) and value._node.op is Op.PARAM:
+                self._parameters[value._node.data.name] = value
+            else:
+                self._modes[mode_of(value).name] = value
+
+    def __call__(self, tree: Any) -> Expression:
+        """The expression's value. New modes are declared in the order of their names."""
+        import sympy
+
+        ladders = {x for x in sympy.preorder_traversal(tree) if type(x).__name__ in _KINDS}
+        for name, kind in sorted(
+            {(_mode_name(x), _KINDS[type(x).__name__].value) for x in ladders}
+        ):
+            if name not in self._modes:
+                self._modes[name] = annihilator(self._space, name, Kind(kind), None)
+            if mode_of(self._modes[name]).kind.value != kind:
+                raise ModelError(f"{name} is the name of modes of two kinds")
+        return self._convert(tree)
+
+    def _convert(self, tree: Any) -> Expression:
+        if tree not in self._known:
+            self._known[tree] = self._build(tree)
+        return self._known[tree]
+
+    def _build(self, tree: Any) -> Any:
+        import sympy
+
+        name = type(tree).__name__
+        if tree.is_Rational:
+            return expression(Fraction(int(tree.p), int(tree.q)))
+        if tree.is_Float:
+            return expression(float(tree))
+        constants = {sympy.I: 1j, sympy.pi: functions.pi, sympy.E: functions.exp(1)}
+        if tree in constants:
+            return expression(constants[tree])
+        if tree.is_Symbol and tree.is_commutative:
+            return self._parameter(tree)
+        if name in _PAULI:
+            return _PAULI[name](self._modes[_mode_name(tree)])
+        if name in _KINDS:
+            mode = self._modes[_mode_name(tree)]
+            return mode if tree.is_annihilation else mode.dag()
+        if name == "IdentityOperator":
+            return expression(1)
+        if not (tree.is_Add or tree.is_Mul or tree.is_Pow or name in _FUNCTIONS):
+            raise ModelError(f"SymPy's {name} is not supported, in {str(tree)[:60]}")
+        if name in ("conjugate", "re", "im") and tree.args[0].is_Symbol:
+            warn(f"{tree.args[0]} is taken as real. Write a complex value as x + I*y")
+        args: list[Any] = [self._convert(arg) for arg in tree.args]
+        if tree.is_Add:
+            return total(args)
+        return (
+            math.prod(args)
+            if tree.is_Mul
+            else pow(*args)
+            if tree.is_Pow
+            else _FUNCTIONS[name](*args)
+        )
+
+    def _parameter(self, origin: Any) -> Quantity:
+        if origin.is_real is False:
+            raise ModelError(f"parameters are real, and {origin} is not")
+        if origin.name not in self._parameters:
+            parameter = self._scope.parameters[origin.name] = Parameter(origin.name, origin=origin)
+            self._parameters[origin.name] = Quantity(
+                symbol(parameter), Origin(frozenset([self._scope]), None)
+            )
+        found = self._parameters[origin.name]
+        if found._node.data.origin not in (None, origin):
+            raise ModelError(f"two different SymPy symbols are both named {origin.name}")
+        return found
+
+
+def from_sympy(tree: Any, using: Iterable[Any] = ()) -> Any:
+    """A SymPy expression in symbols, BosonOp, FermionOp and the Pauli operators, or a matrix.
+
+    Names are matched to the modes and parameters in `using`. Other symbols become real parameters
+    without a default, and other operators new modes in the order of their names.
+    """
+    convert = Converter(using)
+    if getattr(tree, "is_Matrix", False):
+        from opalg.api.matrices import from_matrix
+
+        return from_matrix([[convert(entry) for entry in row] for row in tree.tolist()])
+    return convert(tree) if hasattr(tree, "is_Add") else expression(tree)
