@@ -29,7 +29,7 @@ from opalg.api.functions import (
 )
 from opalg.api.matrices import from_matrix
 from opalg.api.operators import Effective, Operator
-from opalg.api.passes import at_order, exact, npad, rswt, swt, transform, zz
+from opalg.api.passes import at_order, exact, normal_ordered, npad, pauli, rswt, swt, transform, zz
 from opalg.api.quantity import Quantity
 from opalg.bounds import limits
 from opalg.errors import LimitError, ModelError, OpalgError, OpalgWarning, ParameterError, PoleError
@@ -73,8 +73,10 @@ __all__ = [
     "mode",
     "modes",
     "n",
+    "normal_ordered",
     "npad",
     "param",
+    "pauli",
     "pi",
     "qubit",
     "qubits",

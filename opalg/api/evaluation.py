@@ -90,6 +90,14 @@ class Evaluator:
             listed = ", ".join(f"{k} {v.shape}" for k, v in values.items() if hasattr(v, "shape"))
             raise ParameterError(f"these shapes do not broadcast: {listed}") from None
 
+    def lacks_values(self) -> bool:
+        """Whether it needs a parameter that has no default."""
+        if all(p.default is not None for namesakes in self._declared.values() for p in namesakes):
+            return False
+        return any(
+            self._declared[name][0].default is None for name in self.program(False).tape.inputs
+        )
+
     def _inputs(self, program: Program, values: Mapping[str, Any]) -> list[Any]:
         inputs, missing = [], []
         for name in program.tape.inputs:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any, ClassVar, NamedTuple, Self
 
-from opalg.api.values import Scope, exact_real
+from opalg.api.values import Scope, exact_real, unit_of
 from opalg.errors import ModelError
 from opalg.scalar.arithmetic import add, multiply
 from opalg.scalar.node import IMAG, Node, const
@@ -20,6 +20,14 @@ class Origin(NamedTuple):
     def with_energy(self, energy: int | None) -> "Origin":
         """The same scopes."""
         return Origin(self.scopes, energy)
+
+    def without(self, names: set[str]) -> "Origin":
+        """One scope with all the parameters but these."""
+        scope = Scope(
+            p for each in self.scopes for p in each.parameters.values() if p.name not in names
+        )
+        scope.unit = unit_of(self.scopes)
+        return Origin(frozenset([scope]), self.energy)
 
 
 def merged(values: Sequence["Expression"], energy: int | None) -> Origin:

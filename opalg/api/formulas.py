@@ -1,37 +1,240 @@
-"""Quantities as formulas."""
+"""Quantities and operators as text, as LaTeX and for SymPy."""
 
-from typing import TYPE_CHECKING
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
-from opalg.backends.naming import identifier, python_name
-from opalg.backends.printing import Printer
-from opalg.backends.steps import choose_steps, tidy
-from opalg.scalar.node import Node, Op
+from opalg.algebra.modes import Kind, Mode, Space
+from opalg.algebra.monomial import Monomial, creators_first
+from opalg.algebra.polynomial import Polynomial
+from opalg.backends import closed
+from opalg.backends.naming import latex_name, python_name
+from opalg.backends.printing import Latex, Printer
+from opalg.backends.ring import STEPWISE
+from opalg.backends.steps import tree_size
+from opalg.bounds import limits
+from opalg.fock.symbolic import occupation
+from opalg.scalar.arithmetic import scale
+from opalg.scalar.node import ZERO, Node, Op
 from opalg.scalar.walk import parameters, topological
 
-if TYPE_CHECKING:
-    from opalg.api.quantity import Quantity
+# A formula of more symbols than this is shown in steps, if those are shorter.
+_READABLE = 700
+_MOST_CHARACTERS = 60_000
 
 
-def summary(quantity: "Quantity") -> str:
-    """A line that names the quantity's parameters."""
-    return f"<Quantity of {', '.join(quantity.parameters) or 'no parameters'}>"
+def _sympy(node: Node, variables: dict[str, Any] | None = None) -> Any:
+    from opalg.backends.to_sympy import to_sympy
+
+    limits.check("expansion", tree_size(node) / 10, "this formula without named steps", STEPWISE)
+    return to_sympy(node, variables or {})
 
 
-def has_formula(root: Node) -> bool:
-    """Whether it is free of numerical diagonalization."""
-    return all(
-        x.op is not Op.CALL or x.data[0].expanded_size is not None for x in topological([root])
+def _unsigned(lines: list[str]) -> list[str]:
+    """Signed terms, without the plus of the first."""
+    first = lines[0] if lines else "+ 0"
+    return [first[2:] if first[0] == "+" else "-" + first[2:], *lines[1:]]
+
+
+def _equation(name: str | None, lines: list[str], latex: bool) -> str:
+    """On one line if that is short, and otherwise with a term on each."""
+    head = "" if name is None else f"{latex_name(name) if latex else name} = "
+    if len(lines) == 1 or sum(map(len, lines)) < 100 + 150 * latex:
+        return head + " ".join(lines)
+    if not latex:
+        return head + "\n    ".join(_clipped(lines, "… {} more terms"))
+    if sum(map(len, lines)) > _MOST_CHARACTERS:
+        lines = [*itertools.takewhile(lambda line: len(line) < 4000, lines[:20]), r"+ \dots"]
+    return "\n".join([r"\begin{aligned}", f"{head}&" + " \\\\\n&".join(lines), r"\end{aligned}"])
+
+
+def _clipped(lines: list[str], note: str) -> list[str]:
+    """The first and last lines, if all would be too many to read."""
+    if sum(map(len, lines)) <= _MOST_CHARACTERS:
+        return lines
+    short = [line if len(line) < 2000 else line[:2000] + " …" for line in lines]
+    keep = min(10, len(short) // 2)
+    return (
+        [*short[:keep], note.format(len(short) - 2 * keep), *short[len(short) - keep :]]
+        if keep
+        else short
     )
 
 
-def expression_text(root: Node) -> str:
-    """One Python expression in the parameters, which assigns its steps with := if it has any."""
-    (root,), _ = tidy([root], lambda label: False)
-    taken = {python_name(parameter.name) for parameter in parameters([root])}
-    names: dict[Node, str] = {}
-    printer, lines = Printer(names), []
-    for node in choose_steps([root], 400):
-        formula = printer(node)
-        names[node] = identifier(f"t{len(names) + 1}", taken)
-        lines.append(f"{names[node]} := {formula}")
-    return f"({', '.join([*lines, printer(root)])})[-1]" if lines else printer(root)
+def steps_text(root: Node, name: str, latex: bool, clip: bool = False) -> str:
+    """Numbered steps, the last of which is the result."""
+    lines, last = closed.steps(root, latex)
+    limit = any(parameter.regulator for parameter in parameters([root]))
+    if latex:
+        last = r"\lim_{\epsilon \to 0} " * limit + last
+        rows = [rf"{x.name} &= {x.formula} \\" for x in lines] + [f"{latex_name(name)} &= {last}"]
+        rows = _clipped(rows, r"&\text{{({} more steps)}} \\") if clip else rows
+        return "\n".join([r"\begin{align}", *rows, r"\end{align}"])
+    last += "  # in the limit where each _epsilon goes to 0" * limit
+    pairs = [*((x.name, x.formula) for x in lines), (name, last)]
+    width = len(str(len(pairs))) + 2
+    rows = [f"{f'({n})':>{width}} {left} = {right}" for n, (left, right) in enumerate(pairs, 1)]
+    return "\n".join(
+        _clipped(rows, "… {} more steps: `opalg emit` writes them all") if clip else rows
+    )
+
+
+class Formula:
+    """The closed form of a quantity."""
+
+    def __init__(self, root: Node) -> None:
+        self.root = root
+
+    @cached_property
+    def node(self) -> Node:
+        """Its shortest form."""
+        return closed.shortest(self.root)
+
+    @cached_property
+    def is_short(self) -> bool:
+        """Whether it reads better in one piece than in steps."""
+        order = topological([self.node])
+        awkward = (x.op is Op.SIGN or (x.op is Op.PARAM and x.data.regulator) for x in order)
+        in_steps = sum(len(x.inputs()) for x in topological([self.root]))
+        return not any(awkward) and tree_size(self.node) <= max(
+            _READABLE, min(in_steps, 5 * _READABLE)
+        )
+
+    def sympy(self, reduced: bool) -> Any:
+        """For SymPy."""
+        if reduced:
+            return _sympy(closed.as_one_fraction(self.root))
+        limits.check(
+            "expansion", tree_size(self.node), "this formula without named steps", STEPWISE
+        )
+        return _sympy(self.node)
+
+    def text(self, name: str | None, latex: bool = False) -> str:
+        """`name = …`, or else steps."""
+        if not self.is_short:
+            return steps_text(self.root, name or "result", latex, clip=True)
+        return _equation(
+            name, _unsigned((Latex({}) if latex else Printer({})).lines(self.node)), latex
+        )
+
+    def python(self) -> str:
+        """One expression. If it would be huge, it assigns its steps with := and ends in [-1]."""
+        if tree_size(self.node) <= 10 * _READABLE:
+            return Printer({})(self.node)
+        lines, last = closed.steps(self.root, latex=False)
+        return (
+            f"({', '.join([*(f'{x.name} := {x.formula}' for x in lines), last])})[-1]"
+            if lines
+            else last
+        )
+
+
+class OperatorFormula:
+    """The closed form of an operator. With `centred`, coefficients hold number operators."""
+
+    def __init__(
+        self, terms: Polynomial, space: Space, centred: bool, reduced: bool = False
+    ) -> None:
+        self.modes = space.modes if centred else []
+        inner = [occupation(mode) for mode in self.modes]
+        self.terms: list[tuple[list[tuple[Mode, int]], Node, list[tuple[Mode, int]]]] = []
+        forms: dict[int, Node] = {}
+        for monomial in sorted(terms, key=_reading_order):
+            sign, factors = creators_first(monomial)
+            node = terms[monomial]
+            if node.inputs() and node.mark not in forms:
+                forms[node.mark] = (
+                    closed.as_one_fraction(node) if reduced else closed.shortest(node, inner)
+                )
+            creators, annihilators = (
+                [(m, k) for m, up, k in factors if up is side] for side in (True, False)
+            )
+            if (node := scale(sign, forms.get(node.mark, node))) is not ZERO:
+                self.terms.append((creators, node, annihilators))
+
+    def sympy(self) -> Any:
+        """In BosonOp, FermionOp and the Pauli operators."""
+        import sympy
+        from sympy.physics.quantum.boson import BosonOp
+        from sympy.physics.quantum.fermion import FermionOp
+        from sympy.physics.quantum.pauli import SigmaMinus, SigmaPlus, SigmaZ
+
+        def ladder(mode: Mode, creates: bool) -> Any:
+            name = sympy.Symbol(mode.name)
+            if mode.kind is Kind.QUBIT:
+                return (SigmaPlus if creates else SigmaMinus)(name)
+            return (BosonOp if mode.kind is Kind.BOSON else FermionOp)(name, not creates)
+
+        variables = {
+            occupation(mode).data.name: SigmaZ(sympy.Symbol(mode.name))
+            if mode.kind is Kind.QUBIT
+            else sympy.Mul(ladder(mode, True), ladder(mode, False))
+            for mode in self.modes
+        }
+        return sympy.Add(
+            *(
+                sympy.Mul(
+                    *(ladder(m, True) ** k for m, k in up),
+                    _sympy(f, variables),
+                    *(ladder(m, False) ** k for m, k in down),
+                )
+                for up, f, down in self.terms
+            )
+        )
+
+    def lines(self, style: str) -> list[str]:
+        """One signed term a line, in the style "ham", "python" or "latex"."""
+        printer = Latex({}) if style == "latex" else Printer({})
+        numbers = {occupation(mode).data.name for mode in self.modes}
+        found = []
+        for up, node, down in self.terms:
+            limits.check(
+                "expansion",
+                tree_size(node),
+                "this operator's formula",
+                "Read matrix elements, or use normal_ordered.",
+            )
+            if not (up or down):
+                found += printer.lines(node)
+                continue
+            lone = node.terms[0][0] if len(node.terms) == 1 else 1
+            negative = (node.data if node.op is Op.CONST else lone) < 0
+            text = printer.factor(scale(-1, node) if negative else node)
+            middle = [text] * (text != "1")
+            left, right = _ladders(up, True, style), _ladders(down, False, style)
+            varies = numbers and numbers & {parameter.name for parameter in parameters([node])}
+            words = [*left, *middle, *right] if varies else [*middle, *left, *right]
+            found.append(
+                ("- " if negative else "+ ") + (" " if style == "latex" else "*").join(words)
+            )
+        return _unsigned([line.replace("**", "^") for line in found] if style == "ham" else found)
+
+    def text(self, name: str | None, latex: bool = False) -> str:
+        """`name = …`."""
+        return _equation(name, self.lines("latex" if latex else "ham"), latex)
+
+
+def _reading_order(monomial: Monomial) -> tuple[Any, ...]:
+    """Diagonal terms first, then by degree, with each term next to its adjoint."""
+    unsigned = [(mode, -max(p, q), min(p, q)) for mode, p, q in monomial]
+    return (
+        any(p != q for _, p, q in monomial),
+        sum(p + q for _, p, q in monomial),
+        unsigned,
+        [q for _, _, q in monomial],
+    )
+
+
+def _ladders(factors: Sequence[tuple[Mode, int]], creates: bool, style: str) -> list[str]:
+    words = []
+    for mode, power in factors:
+        if style == "latex":
+            exponent = r"\dagger " * creates + str(power) * (power > 1)
+            words.append(latex_name(mode.name) + f"^{{{exponent.strip()}}}" * bool(exponent))
+        elif style == "ham":
+            words.append(mode.name + "'" * creates + f"^{power}" * (power > 1))
+        else:
+            name = python_name(mode.name)
+            words.append((f"dag({name})" if creates else name) + f"**{power}" * (power > 1))
+    return words

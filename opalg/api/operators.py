@@ -1,24 +1,30 @@
 """Operators as users hold them: polynomials in ladder operators, and the results of passes."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property, reduce
 from operator import or_
 from typing import TYPE_CHECKING, Any, Self
 
 from opalg.algebra import polynomial
 from opalg.algebra.modes import Space
+from opalg.algebra.monomial import creators_first, monomial_text
 from opalg.algebra.polynomial import Polynomial
 from opalg.api.expression import Expression, Origin, expression
-from opalg.api.kets import mode_of, read_state
+from opalg.api.kets import member, mode_of, read_state
 from opalg.api.quantity import Quantity, as_scalar, whole_number
 from opalg.api.reading import read_checked
-from opalg.api.recipes import Derived, Plain, Recipe, Sum
-from opalg.errors import ModelError
+from opalg.api.recipes import Derived, Pass, Plain, Recipe, Sum
+from opalg.bounds import limits
+from opalg.errors import ModelError, OpalgError
 from opalg.fock.matrix import Adjoint, Product
-from opalg.scalar.node import Parameter
-from opalg.scalar.walk import parameters
+from opalg.fock.states import all_states
+from opalg.scalar.arithmetic import inverse, multiply
+from opalg.scalar.node import ZERO, Parameter
+from opalg.scalar.walk import parameters, topological
 
 if TYPE_CHECKING:
+    from opalg.api.formulas import OperatorFormula
     from opalg.api.reports import Report
 
 
@@ -39,6 +45,75 @@ class Readable(Expression):
 
     def __iter__(self) -> Iterator[Self]:
         raise TypeError("an operator is not a sequence")
+
+    def _terms(self) -> Polynomial:
+        """Its coefficients by monomial. Those of a result hold number operators."""
+        raise NotImplementedError
+
+    def _formula(
+        self, reduced: bool = False, definitions: Mapping[str, Any] | None = None
+    ) -> "OperatorFormula":
+        from opalg.api.formulas import OperatorFormula
+        from opalg.api.rewriting import rewrite
+
+        terms = self._terms()
+        if definitions:
+            nodes, _ = rewrite(list(terms.values()), self._origin, definitions)
+            terms = dict(zip(terms, nodes, strict=True))
+        return OperatorFormula(terms, self._space, isinstance(self, Effective), reduced)
+
+    def _repr_latex_(self) -> str | None:
+        with suppress(OpalgError):
+            if self._is_quick():
+                return f"$${self.to_latex()}$$"
+        return None
+
+    def _is_quick(self) -> bool:
+        raise NotImplementedError
+
+    def to_sympy(self, reduced: bool = False, *, states: Any = None) -> Any:
+        """The operator in SymPy's BosonOp, FermionOp and Pauli operators, without cut-off.
+
+        A series is a sum of creators * f(number operators) * annihilators. Given `states`, or for
+        a result on a finite space that is not one operator for all states, it is a Matrix.
+        """
+        recipe = self._as_recipe()
+        if states is None and (recipe.algebraic or not all(m.levels for m in self._space.modes)):
+            return self._formula(reduced).sympy()
+        import sympy
+
+        kets = list(map(dict, all_states(self._space))) if states is None else list(states)
+        limits.check("terms", 100 * len(kets) ** 2, f"a symbolic matrix on {len(kets)} states")
+        return sympy.Matrix([[self[i, j].to_sympy(reduced) for j in kets] for i in kets])
+
+    def to_latex(self) -> str:
+        """The operator in LaTeX."""
+        return self._formula().text(self._name, latex=True)
+
+    def normal_ordered(self, degree: int) -> "Operator":
+        """Its normal-ordered terms of up to `degree` ladder operators: shifts, Kerr, exchange, …
+
+        They reproduce exactly each element whose bra and ket hold at most `degree` quanta in all.
+        """
+        from opalg.api.operator_forms import normal_ordered
+
+        terms = normal_ordered(self._as_recipe(), whole_number(degree, "degree"))
+        return Operator(terms, self._space, self._origin)
+
+    def pauli(self, *modes: Any) -> dict[str, Quantity]:
+        """The c of Σ c_P P on the levels 0 and 1 of these modes (by default all), the others empty.
+
+        Keys such as "ZX" list the modes as given. Z = |0><0| - |1><1|, as in quantum computing,
+        which is minus `sz`; so c_ZZ is a quarter of `zz`.
+        """
+        from opalg.api.operator_forms import pauli
+
+        listed = modes[0] if len(modes) == 1 and isinstance(modes[0], list | tuple) else modes
+        chosen = [member(mode, self._space) for mode in listed] or self._space.modes
+        if len(set(chosen)) < len(chosen):
+            raise ModelError("pauli takes each mode once")
+        found = pauli(self._as_recipe(), chosen)
+        return {word: Quantity(node, self._origin) for word, node in found.items()}
 
     @property
     def modes(self) -> list[str]:
@@ -88,6 +163,42 @@ class Operator(Readable):
     def dag(self) -> Self:
         """The Hermitian conjugate."""
         return type(self)(polynomial.adjoint(self._polynomial), self._space, self._origin)
+
+    def _terms(self) -> Polynomial:
+        return self._polynomial
+
+    def _is_quick(self) -> bool:
+        return len(self._polynomial) <= 300 and len(topological(self._polynomial.values())) < 3000
+
+    def __repr__(self) -> str:
+        with suppress(OpalgError):
+            if self._is_quick():
+                return self._formula().text(None)
+        return f"<Operator of {len(self._polynomial)} terms>"
+
+    def terms(self) -> dict[str, Quantity]:
+        """Each coefficient by its monomial, such as `a'^2*a^2`."""
+        return {
+            monomial_text(monomial): creators_first(monomial)[0] * Quantity(node, self._origin)
+            for monomial, node in self._polynomial.items()
+        }
+
+    def coefficient(self, monomial: Any) -> Quantity:
+        """The coefficient of one normal-ordered product, such as `n(a) * n(b)`."""
+        terms = getattr(readable(monomial, "the monomial"), "_polynomial", {})
+        if len(terms) != 1:
+            raise ModelError("coefficient takes one normal-ordered product, such as a'^2*a^2")
+        ((key, weight),) = terms.items()
+        return Quantity(multiply(self._polynomial.get(key, ZERO), inverse(weight)), self._origin)
+
+    def rewrite(self, definitions: Mapping[str, Any] | None = None, /, **named: Any) -> "Operator":
+        """The same operator in new variables, like `Quantity.rewrite`."""
+        from opalg.api.rewriting import rewrite
+
+        nodes, origin = rewrite(
+            list(self._polynomial.values()), self._origin, {**(definitions or {}), **named}
+        )
+        return Operator(dict(zip(self._polynomial, nodes, strict=True)), self._space, origin)
 
     @cached_property
     def _parameters(self) -> list[Parameter]:
@@ -149,6 +260,21 @@ class Effective(Readable):
 
     def _as_recipe(self, lift: bool = True) -> Recipe:
         return self._recipe
+
+    def _terms(self) -> Polynomial:
+        from opalg.api.operator_forms import number_ordered
+
+        return number_ordered(self._recipe)
+
+    def _is_quick(self) -> bool:
+        order = self._recipe.order
+        return order is not None and order + len(self._space.modes) <= 7
+
+    def __repr__(self) -> str:
+        passes = [part.method for part in self._recipe.walk() if isinstance(part, Pass)]
+        made = f" by {', then '.join(reversed(passes))}" * bool(passes)
+        modes = ", ".join(self.modes[:8]) + ", …" * (len(self.modes) > 8)
+        return f"<Effective operator on {modes}{made}>"
 
     def report(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> "Report":
         """The work that its last pass did, and how far it can be trusted at these values.

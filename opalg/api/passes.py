@@ -190,3 +190,13 @@ def zz(Heff: Any, a: Any, b: Any) -> Quantity:
     )
     elements = [(1, both, both), (-1, one, one), (-1, other, other), (1, VACUUM, VACUUM)]
     return Quantity(read_checked(Heff._as_recipe(), elements), Heff._origin)
+
+
+def normal_ordered(Heff: Any, degree: int) -> Operator:
+    """The normal-ordered terms of up to `degree` ladder operators, as the method gives them."""
+    return _hamiltonian(Heff).normal_ordered(degree)
+
+
+def pauli(Heff: Any, *modes: Any) -> dict[str, Quantity]:
+    """The Pauli coefficients on these modes, by words such as "ZX". See `Effective.pauli`."""
+    return _hamiltonian(Heff).pauli(*modes)

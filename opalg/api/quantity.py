@@ -1,20 +1,24 @@
 """A scalar result, and the ways to read it."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from opalg.api.evaluation import Evaluator, Function, Slopes
 from opalg.api.expression import Expression, Origin, expression, merged
-from opalg.errors import ModelError
+from opalg.errors import ModelError, OpalgError
 from opalg.scalar import functions
 from opalg.scalar.arithmetic import add, conj, multiply
 from opalg.scalar.node import ZERO, Node, Op
 from opalg.scalar.packing import Packed, pack, unpack
-from opalg.scalar.walk import expand_kernels, parameters
+from opalg.scalar.walk import parameters, topological
 
 if TYPE_CHECKING:
     import networkx
+
+    from opalg.api.formulas import Formula
+    from opalg.api.resonances import Pole
 
 
 class Quantity(Expression):
@@ -79,9 +83,21 @@ class Quantity(Expression):
         return _restore, (pack([self._node]), self._origin, self._name)
 
     def __repr__(self) -> str:
-        from opalg.api.formulas import summary
+        with suppress(OpalgError):
+            if self._is_quick() and self._formula.is_short:
+                return self._formula.python()
+        return f"<Quantity of {', '.join(self.parameters) or 'no parameters'}>"
 
-        return summary(self)
+    def _repr_latex_(self) -> str | None:
+        with suppress(OpalgError):
+            if self._is_quick():
+                return f"$${self.to_latex()}$$".replace("{align}", "{aligned}")
+        return None
+
+    def _is_quick(self) -> bool:
+        """Whether a formula can be found in the blink that showing a value may take."""
+        order = topological([self._node])
+        return len(order) < 1000 and not any(node.op is Op.CALL for node in order)
 
     @property
     def parameters(self) -> dict[str, float | None]:
@@ -112,11 +128,44 @@ class Quantity(Expression):
         """The derivative by each parameter, at the values that `evaluate` would use."""
         return self._slopes({**(values or {}), **named})
 
-    def to_sympy(self) -> Any:
-        """A closed form."""
-        from opalg.backends.to_sympy import to_sympy
+    @cached_property
+    def _formula(self) -> "Formula":
+        from opalg.api.formulas import Formula
 
-        return to_sympy(expand_kernels([self._node])[0])
+        return Formula(self._node)
+
+    def to_sympy(self, reduced: bool = False) -> Any:
+        """A closed form in plain symbols, grouped by the couplings and with gaps as denominators.
+
+        With `reduced`, one fraction in lowest terms with a factored denominator.
+        """
+        return self._formula.sympy(reduced)
+
+    def to_latex(self) -> str:
+        """The short form in LaTeX, or numbered steps if there is none."""
+        return self._formula.text(self._name, latex=True)
+
+    def steps(self, latex: bool = False) -> str:
+        """The derivation as numbered steps under their physical names."""
+        from opalg.api.formulas import steps_text
+
+        return steps_text(self._node, self._name or "result", latex)
+
+    def rewrite(self, definitions: Mapping[str, Any] | None = None, /, **named: Any) -> "Quantity":
+        """The same quantity in new variables, as in `rewrite(Delta="w1 - wr")`.
+
+        Each takes the place of the first parameter that it is linear in.
+        """
+        from opalg.api.rewriting import rewrite
+
+        (node,), origin = rewrite([self._node], self._origin, {**(definitions or {}), **named})
+        return Quantity(node, origin, self._name)
+
+    def poles(self) -> "list[Pole]":
+        """The resonances at which the series is infinite, each with its pair of states."""
+        from opalg.api.resonances import poles
+
+        return poles(self._node, self._origin)
 
     def graph(self, detail: str = "entries") -> "networkx.DiGraph[str]":
         """The dependency graph, of matrix `entries` or of all `steps`."""

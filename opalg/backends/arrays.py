@@ -12,7 +12,7 @@ from opalg.scalar.node import Op
 
 _FUNCTIONS: dict[int, Callable[[Any], Any]] = {
     Op.INV: lambda x: 1 / x,
-    Op.PINV: lambda x: (x != 0) / (x + (x == 0)),
+    Op.PINV: lambda x: 1 / (x + (x == 0)),
     Op.SQRT: np.sqrt,
     Op.EXP: np.exp,
     Op.LOG: np.log,

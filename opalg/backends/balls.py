@@ -81,7 +81,7 @@ class _Run:
         if side > 0:
             return x.sqrt() if op == Op.SQRT else x.log()
         if not side and op in (Op.PINV, Op.SQRT):
-            return arb(0)
+            return arb(int(op == Op.PINV))
         (self.undefined if side else self.poles).append(slot)
         return _NAN
 

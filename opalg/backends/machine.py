@@ -153,7 +153,7 @@ class _Writer:
             return self._select(f"olt {vector} {x}, {zero}", _literal(-1.0), one)
         if op in (Op.INV, Op.PINV):
             y = self._emit(f"fdiv {vector} {one}, {x}")
-            return y if op == Op.INV else self._select(f"oeq {vector} {x}, {zero}", zero, y)
+            return y if op == Op.INV else self._select(f"oeq {vector} {x}, {zero}", one, y)
         y = "undef"
         for lane in range(self.width):
             item = self._emit(f"extractelement {vector} {x}, i32 {lane}")

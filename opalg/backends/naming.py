@@ -35,7 +35,11 @@ def identifier(name: str, taken: set[str]) -> str:
 
 def latex_name(name: str) -> str:
     """`omega1` as ω₁, `alpha_2` as α₂ and `wr` as w with the subscript r."""
-    name = unicodedata.normalize("NFKC", name)
+    name = unicodedata.normalize("NFKC", name).lstrip("_")
+    if operator := re.fullmatch(r"(n|sz)\((.*)\)", name):
+        return (
+            r"\hat{n}" if operator[1] == "n" else r"\sigma^z"
+        ) + f"_{{{latex_name(operator[2])}}}"
     for letter in set(name):
         if described := re.fullmatch(
             r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, "")
@@ -44,8 +48,6 @@ def latex_name(name: str) -> str:
             word = word.title() if described[1] == "CAPITAL" else word
             if word in _GREEK:
                 name = name.replace(letter, f"{word}_")
-    if occupation := re.fullmatch(r"n\((.*)\)", name):
-        return rf"\hat{{n}}_{{{latex_name(occupation[1])}}}"
     greek = max((word for word in _GREEK if name.startswith(word)), key=len, default="")
     if greek and re.match(r"[a-z]{2}", name[len(greek) :]):
         greek = ""

@@ -11,7 +11,7 @@ from opalg.scalar.walk import topological
 FUNCTIONS: dict[Op, Callable[[Any], Any]] = {
     Op.CONJ: lambda z: z.conjugate(),
     Op.INV: lambda x: 1 / x,
-    Op.PINV: lambda x: 1 / x if x else 0.0,
+    Op.PINV: lambda x: 1 / (x or 1),
     Op.SQRT: math.sqrt,
     Op.EXP: math.exp,
     Op.LOG: math.log,

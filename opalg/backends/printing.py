@@ -36,6 +36,7 @@ def unfold(term: Term, opaque: Callable[[Node], bool]) -> tuple[Rational, list[N
     """A term's coefficient, numerator and denominator, with nested products opened."""
     coefficient, stack = term[0], list(reversed(term[1]))
     above, below = [], []
+    roots: dict[int, Node] = {}
     while stack:
         node = stack.pop()
         if opaque(node) or _turns_real(node):
@@ -47,9 +48,16 @@ def unfold(term: Term, opaque: Callable[[Node], bool]) -> tuple[Rational, list[N
         elif len(node.terms) == 1:
             coefficient *= node.terms[0][0]
             stack += reversed(node.terms[0][1])
+        elif node.op is Op.PINV:
+            below.append(node)
+        elif node.op is Op.IMAG or (node.op is Op.SQRT and node.args[0].op is Op.CONST):
+            if roots.pop(node.mark, None):
+                coefficient *= node.args[0].data if node.args else -1
+            else:
+                roots[node.mark] = node
         else:
             above.append(node)
-    return coefficient, above, below
+    return coefficient, [*roots.values(), *above], below
 
 
 class Printer:
@@ -67,6 +75,17 @@ class Printer:
         self.used = {}
         return self._open(node)[0]
 
+    def lines(self, node: Node) -> list[str]:
+        """The terms of the outermost sum, each with its sign in front."""
+        if node.op is not Op.SUM or _turns_real(node):
+            text = self(node)
+            return ["- " + text[1:] if node.op is Op.CONST and node.data < 0 else "+ " + text]
+        return [piece[1:] for piece in self._pieces(self._signed(node.terms))]
+
+    def factor(self, node: Node) -> str:
+        """The formula, bracketed as far as it needs to be to stand in a product."""
+        return self._print(node, _PRODUCT)
+
     def _print(self, node: Node, level: int) -> str:
         if node in self.names:
             self.used[node] = None
@@ -82,8 +101,8 @@ class Printer:
             raise ModelError(f"{node.data[0].title}() is numerical, so this has no formula")
         if node.op in (Op.PI, Op.IMAG):
             return self.constant(node.op), _ATOM
-        if node.op is Op.INV:
-            return self._term(1, [], [node.args[0]])
+        if node.op in (Op.INV, Op.PINV):
+            return self._term(1, [], [node.args[0] if node.op is Op.INV else node])
         if _turns_real(node):
             (coefficient, factors), *others = node.terms
             if (
@@ -98,7 +117,7 @@ class Printer:
             return self._sum(node.terms or [(node.data, ())])
         return self.function(node.op, node.args[0])
 
-    def _sum(self, terms: Sequence[Term]) -> Printed:
+    def _signed(self, terms: Sequence[Term]) -> list[tuple[bool, Printed]]:
         signed: list[tuple[bool, Printed]] = []
         stack = list(reversed(terms))
         while stack:
@@ -111,11 +130,18 @@ class Printer:
                 stack += reversed(inner)
             else:
                 signed.append((coefficient < 0, self._term(size, above, below)))
-        if len(signed) == 1 and not signed[0][0]:
-            return signed[0][1]
         if signed[0][0] and len(signed) == 2 and not signed[1][0]:
             signed.reverse()
-        pieces = [f"{' - ' if negative else ' + '}{text}" for negative, (text, _) in signed]
+        return signed
+
+    def _pieces(self, signed: list[tuple[bool, Printed]]) -> list[str]:
+        return [f"{' - ' if negative else ' + '}{text}" for negative, (text, _) in signed]
+
+    def _sum(self, terms: Sequence[Term]) -> Printed:
+        signed = self._signed(terms)
+        if len(signed) == 1 and not signed[0][0]:
+            return signed[0][1]
+        pieces = self._pieces(signed)
         while len(pieces) > _LONGEST_CHAIN and not isinstance(self, Latex):
             runs = [
                 pieces[at : at + _LONGEST_CHAIN] for at in range(0, len(pieces), _LONGEST_CHAIN)
@@ -127,12 +153,20 @@ class Printer:
         """Equal factors as powers. A lone factor must bind as tightly as `alone`."""
         counts = Counter(node.mark for node in nodes)
         first = {node.mark: node for node in reversed(nodes)}
-        return [
-            self._print(first[mark], alone if len(counts) == 1 else _PRODUCT)
-            if count == 1
-            else self.power(self._print(first[mark], _ATOM), count)
-            for mark, count in counts.items()
-        ]
+        texts = []
+        for mark, count in counts.items():
+            node, level = (
+                first[mark],
+                _ATOM if count > 1 else alone if len(counts) == 1 else _PRODUCT,
+            )
+            guarded = node.op is Op.PINV and node not in self.names
+            text = self.nonzero(node.args[0], level) if guarded else self._print(node, level)
+            texts.append(text if count == 1 else self.power(text, count))
+        return texts
+
+    def nonzero(self, node: Node, level: int) -> str:
+        """A denominator that counts as 1 where it is 0."""
+        return f"({self._print(node, _SUM)} or 1)"
 
     def _term(self, coefficient: Rational, above: list[Node], below: list[Node]) -> Printed:
         if coefficient == 1 and len(above) == 1 and not below and above[0] not in self.names:
@@ -147,6 +181,8 @@ class Printer:
 
     def fraction(self, top: str, above: list[Node], bottom: int, below: list[Node]) -> str:
         """top * above / (bottom * below)."""
+        if above and above[0].op is Op.IMAG:
+            top, above = f"{top}j", above[1:]
         upper = [top] * (top != "1" or not above) + self._factors(above, _PRODUCT)
         lower = [str(bottom)] * (bottom > 1) + self._factors(below, _POWER)
         if not lower:
@@ -176,8 +212,6 @@ class Printer:
         x = self._print(arg, _SUM)
         if op is Op.SIGN:
             return f"(1 if {x} >= 0 else -1)", _ATOM
-        if op is Op.PINV:
-            return f"(1/({x}) if {x} != 0 else 0)", _ATOM
         return f"{op.name.lower()}({x})", _ATOM
 
 
@@ -203,6 +237,9 @@ class Latex(Printer):
         )
         return rf"\frac{{{' '.join(upper)}}}{{{' '.join(lower)}}}" if lower else " ".join(upper)
 
+    def nonzero(self, node: Node, level: int) -> str:
+        return self._print(node, level)
+
     def bracket(self, text: str) -> str:
         return rf"\left({text}\right)"
 
@@ -222,7 +259,6 @@ class Latex(Printer):
             Op.SQRT: rf"\sqrt{{{x}}}",
             Op.ABS: rf"\left|{x}\right|",
             Op.CONJ: rf"\overline{{{x}}}",
-            Op.PINV: rf"\frac{{1}}{{{x}}}",
         }
         name = {Op.SIGN: r"\mathrm{sgn}", Op.ATAN: r"\arctan"}.get(op, "\\" + op.name.lower())
-        return shapes.get(op, name + self.bracket(x)), _POWER if op is Op.PINV else _ATOM
+        return shapes.get(op, name + self.bracket(x)), _ATOM

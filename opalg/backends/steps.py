@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from opalg.scalar.arithmetic import flatten, inverse
-from opalg.scalar.node import Name, Node, Op, dot
+from opalg.scalar.arithmetic import flatten, inverse, scale
+from opalg.scalar.node import Name, Node, Op, dot, weighted
 from opalg.scalar.walk import expand_kernels, rebuild, topological
 
 # Python refuses deep parentheses.
@@ -30,8 +30,8 @@ def tidy(
             made = dot(made.terms)
         plain = not made.label and all(x in bare for x in made.inputs())
         if plain and made.op is Op.INV and len((gap := flatten(made.args[0], 64)).terms) <= 16:
-            made = inverse(gap)
-            bare.add(gap)
+            sign = -1 if gap.terms and all(c < 0 for c, _ in gap.terms) else 1
+            made = weighted([(sign, inverse(scale(sign, gap)))])
         key = made.label.identifier if made.label else plain or tuple(map(id, made.inputs()))
         new[node] = same.setdefault((made.mark, key), made)
         if plain:
@@ -45,7 +45,6 @@ def choose_steps(roots: Sequence[Node], largest: int) -> list[Node]:
     """The nodes to name, inputs first: labelled ones, and shared ones of over `largest` symbols."""
     order = topological(roots)
     uses = Counter(x for node in order for x in node.inputs())
-    uses.update(node.args[0] for node in order if node.op is Op.PINV)
     size: dict[Node, int] = {}
     depth: dict[Node, int] = {}
     named = []

@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from opalg.errors import ModelError
-from opalg.scalar.node import Node, Op, Parameter
+from opalg.scalar.node import ZERO, Node, Op, Parameter
 from opalg.scalar.simplify import real_parts
 from opalg.scalar.walk import topological
 
@@ -29,9 +29,14 @@ def symbol_of(parameter: Parameter) -> Any:
     return sympy.Symbol(parameter.name) if parameter.origin is None else parameter.origin
 
 
-def to_sympy(root: Node) -> Any:
-    """The expression. A complex one is its real part plus i times its imaginary part."""
-    real, imaginary = real_parts([root])[0]
+def to_sympy(root: Node, variables: Mapping[str, Any]) -> Any:
+    """The expression, with what `variables` gives in place of the parameters that it names."""
+    # SymPy cannot conjugate or order what holds symbols that it does not know to be real.
+    tangled = any(
+        x.op is Op.CONJ or (x.real and not all(y.real for y in x.inputs()))
+        for x in topological([root])
+    )
+    real, imaginary = real_parts([root])[0] if tangled else (root, ZERO)
     known: dict[Node, Any] = {}
     for node in topological([real, imaginary]):
         if node.op is Op.SUM:
@@ -41,10 +46,14 @@ def to_sympy(root: Node) -> Any:
         elif node.args:
             known[node] = _FUNCTIONS[node.op](known[node.args[0]])
         elif node.op is Op.PARAM:
-            known[node] = symbol_of(node.data)
+            known[node] = (
+                variables[node.data.name] if node.data.name in variables else symbol_of(node.data)
+            )
+        elif node.op is Op.IMAG:
+            known[node] = sympy.I
         else:
             known[node] = sympy.pi if node.op is Op.PI else _rational(node.data)
-    return known[real] + sympy.I * known[imaginary]
+    return known[real] + sympy.I * known[imaginary] if imaginary is not ZERO else known[real]
 
 
 def _rational(value: Any) -> Any:

@@ -56,4 +56,4 @@ class Basis:
 
 def regulator(mode: Mode) -> Node:
     """The infinitesimal of a mode in a regulated basis."""
-    return symbol(Parameter(f"regulator of {mode.name}", 0, regulator=True))
+    return symbol(Parameter(f"_epsilon_{mode.name}", 0, regulator=True))

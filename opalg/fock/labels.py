@@ -7,6 +7,8 @@ from typing import NamedTuple
 from opalg.algebra.modes import Space
 from opalg.fock.states import State, state_text
 
+_SPELLED = {"δ": "delta", "τ": "tau"}
+
 
 @dataclass(frozen=True, eq=False)
 class Stage:
@@ -29,10 +31,10 @@ class Label(NamedTuple):
     """Names one node. Names repeat between derivations, so readers must make them unique.
 
     `kind` is "entry" (of the matrix that the stage makes), "generator", "commutator" (nested
-    `depth` times), "delta", "cosine" or "sine". `order` is None outside a strict series.
+    `depth` times), "delta", "tau", "cosine" or "sine". `order` is None outside a strict series.
 
     A generator's node is the numerator times one inverse gap, and that gap is the difference of
-    two diagonal entries. A sine stands for s·exp(-iφ).
+    two diagonal entries. A sine stands for s·exp(-iφ), and τ is tan(θ/2) over the coupling.
     """
 
     kind: str
@@ -58,14 +60,18 @@ class Label(NamedTuple):
         """Such as `V1_2_011_020`."""
         letter, upper, lower = self._parts()
         chain = f"p{self.stage.position}_" if self.stage.position > 1 else ""
-        stem = {"δ": "delta"}.get(letter, letter) + ("_" if self.depth else "")
+        stem = _SPELLED.get(letter, letter) + ("_" if self.depth else "")
         return re.sub(r"[^0-9A-Za-z]+", "_", f"{chain}{stem}{upper}_{lower}").rstrip("_")
 
     @property
     def latex(self) -> str:
         """Such as `V^{(1,2)}_{011,020}`."""
         letter, upper, lower = self._parts()
-        letter = f"C_{{{self.depth}}}" if self.depth else {"δ": r"\delta"}.get(letter, letter)
+        letter = (
+            f"C_{{{self.depth}}}"
+            if self.depth
+            else ("\\" + _SPELLED[letter] if letter in _SPELLED else letter)
+        )
         if self.stage.position > 1 or self.depth:
             letter = "{" + letter + "'" * min(self.stage.position - 1, 3) + "}"
         if not re.fullmatch(r"[0-9,;]*", lower):
@@ -80,6 +86,7 @@ class Label(NamedTuple):
             "generator": "S",
             "commutator": f"C{self.depth}",
             "delta": "δ",
+            "tau": "τ",
             "cosine": "c",
             "sine": "s",
         }[self.kind]

@@ -6,10 +6,11 @@ from typing import Any
 
 import networkx as nx
 
+from opalg.backends.closed import stepwise
 from opalg.backends.naming import RESERVED, identifier, latex_name
 from opalg.backends.printing import Printer
 from opalg.backends.program import Program
-from opalg.backends.steps import choose_steps, tidy
+from opalg.backends.steps import choose_steps
 from opalg.errors import ModelError
 from opalg.fock.labels import Label
 from opalg.scalar.marks import Rational
@@ -28,7 +29,7 @@ def record(
     """The graph of these outputs. `values` replaces the defaults of parameters."""
     if detail not in DETAILS:
         raise ModelError(f"detail is entries or steps, not {detail!r}")
-    roots, dropped = tidy(
+    roots, dropped = stepwise(
         list(outputs.values()), lambda label: detail == "steps" or label.kind == "entry"
     )
     graph: nx.DiGraph[str] = nx.DiGraph(detail=detail, outputs=[])
@@ -84,9 +85,6 @@ def record(
 
 
 def _describe_parameter(parameter: Parameter) -> dict[str, Any]:
-    if parameter.regulator:
-        mode = latex_name(parameter.name.rpartition(" ")[2])
-        return {"kind": "parameter", "label": parameter.name, "latex": rf"\epsilon({mode})"}
     return {"kind": "parameter", "label": parameter.name, "latex": latex_name(parameter.name)}
 
 

@@ -173,6 +173,9 @@ class Evaluation:
     def _imaginary(self, token: Token) -> Any:
         return expression(1j) * decimal(token[:-1])
 
+    def _text(self, token: Token) -> str:
+        return str(token[1:-1])
+
     def _sum(self, first: Any, *rest: Any) -> Any:
         terms = [(self.operand(first), first)]
         for sign, tree in zip(rest[::2], rest[1::2], strict=True):
@@ -222,7 +225,15 @@ class Evaluation:
         return self.at(name, row.read, name.value, self.names.scope.unit)
 
     def _index(self, tree: Any, *indices: Any) -> Any:
-        family, key = self(tree), self.index(indices)
+        family = self(tree)
+        if type(family) is dict:
+            word = self(indices[0])
+            if len(indices) > 1 or not isinstance(word, str) or word not in family:
+                raise ModelError(
+                    f'this takes a word of Pauli letters, as in ["{list(family)[-1]}"]'
+                )
+            return family[word]
+        key = self.index(indices)
         if isinstance(family, Family):
             if key not in family:
                 ends = (
@@ -234,7 +245,7 @@ class Evaluation:
                     f"there is no {indexed_name(family.name, key)}: {family.name} is {ends}"
                 )
             return family[key]
-        if isinstance(family, Expression | Ket) or not hasattr(family, "__getitem__"):
+        if isinstance(family, Expression | Ket | str) or not hasattr(family, "__getitem__"):
             raise ModelError("only an array of modes, a family, a list or a table takes an index")
         if not isinstance(key, int) or not 0 <= key < len(family):
             raise ModelError(f"this index must be from 0 to {len(family) - 1}")

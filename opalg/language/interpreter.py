@@ -21,9 +21,9 @@ from opalg.language.expressions import Evaluation, Function, Names
 from opalg.language.parser import parse, place_of
 from opalg.language.source import Statement, statements
 from opalg.language.tables import read_table
-from opalg.language.values import Family, indexed_name
+from opalg.language.values import Family, indexed_name, operand
 from opalg.scalar.marks import Rational
-from opalg.scalar.node import Op, Parameter, symbol
+from opalg.scalar.node import ZERO, Op, Parameter, symbol
 
 
 class Interpreter:
@@ -182,13 +182,21 @@ class Interpreter:
         self, here: Evaluation, target: Any, tree: Any, loops: Any, output: bool = False
     ) -> None:
         for name, inner, store in self._bind(here, target, loops):
-            value = inner.operand(tree) if output else inner(tree)
-            if isinstance(value, Expression):
-                value = value._called(name, self._scopes)
+            value = inner(tree)
+            if (
+                type(value) is dict
+            ):  # Pauli coefficients, of which those that are not zero are shown
+                value = {k: x._called(f"{name}[{k}]", self._scopes) for k, x in value.items()}
+                members = {x._name: x for x in value.values() if x._node is not ZERO}
+            elif output or isinstance(value, Expression):
+                value = inner.at(tree, operand, value)._called(name, self._scopes)
+                members = {name: value}
+            else:
+                members = {}
             store(value)
-            self.places[name] = place_of(here.statement, target)
+            self.places.update(dict.fromkeys(members, place_of(here.statement, target)))
             if output:
-                self.outputs[name] = value
+                self.outputs.update(members)
 
     def _output(self, here: Evaluation, target: Any, tree: Any, loops: Any) -> None:
         self._definition(here, target, tree, loops, output=True)

@@ -31,8 +31,8 @@ class Model(Mapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         values, key = self._names.values, canonical(str(name))
-        if key in values:
-            return values[key]
+        if key in values or key in self._outputs:
+            return values[key] if key in values else self._outputs[key]
         if member := re.fullmatch(r"(.*)\[(-?\d{1,18}(?:,-?\d{1,18})*)\]", key):
             family, index = values.get(member[1]), tuple(map(int, member[2].split(",")))
             if isinstance(family, Family) and (at := index if index[1:] else index[0]) in family:

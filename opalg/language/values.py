@@ -41,7 +41,7 @@ class Builtin:
         if signature:
             options = list(signature.parameters)
             for name in named:
-                if name not in options:
+                if name not in options and "definitions" not in options:
                     hint = nearest(name, options) or f". It takes {', '.join(options)}"
                     raise ModelError(f"{self.name} has no option {name}{hint}")
             try:
@@ -61,11 +61,13 @@ def operand(value: Any) -> Expression:
     if isinstance(value, Family):
         example = indexed_name(value.name, next(iter(value), 0))
         raise ModelError(f"{value.name} needs an index, as in {example}")
+    if type(value) is dict:
+        raise ModelError(f'pick one Pauli coefficient, as in pauli(…)["{list(value)[-1]}"]')
     if isinstance(value, Ket):
         raise ModelError("a ket has no value by itself. Write a matrix element as <011|X|020>")
     if callable(value):
         raise ModelError(f"{value.name} is a function, so it needs arguments in parentheses")
-    kind = {bool: "true or false", list: "a list", tuple: "a list", range: "a range"}
+    kind = {bool: "true or false", list: "a list", tuple: "a list", range: "a range", str: "text"}
     what = kind.get(type(value), f"a {type(value).__name__.lower()}")
     raise ModelError(f"expected a number or an operator here, not {what}")
 
@@ -74,7 +76,7 @@ def iterate(value: Any) -> Any:
     """What a `for` runs over."""
     if isinstance(value, Family):
         return value.values()
-    if isinstance(value, Expression | Ket) or not hasattr(value, "__iter__"):
+    if isinstance(value, Expression | dict | str) or not hasattr(value, "__iter__"):
         raise ModelError("`for` runs over range(…), a table, a list or an array of modes")
     return value
 
@@ -94,18 +96,32 @@ def _sum(terms: Any) -> Quantity:
     return total(x if isinstance(x, int) else operand(x) for x in iterate(terms))  # type: ignore[no-any-return]
 
 
+def _rewrite(X: Any, /, **definitions: Any) -> Any:
+    if not hasattr(operand(X), "rewrite"):
+        raise ModelError("rewrite takes a number or a plain operator. Rewrite H before the pass")
+    return X.rewrite(definitions)
+
+
+def _coefficient(X: Any, monomial: Any) -> Any:
+    if not hasattr(operand(X), "coefficient"):
+        raise ModelError("coefficient takes a plain operator, such as normal_ordered(Heff, 4)")
+    return X.coefficient(operand(monomial))
+
+
 def _checked(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda x: function(operand(x))
 
 
 _ONE_ARGUMENT = "sqrt exp log sin cos tan atan re im conj dag n sx sy sz".split()
-_PASSES = "rswt swt npad exact transform at_order zz".split()
+_PASSES = "rswt swt npad exact transform at_order zz normal_ordered pauli".split()
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _checked(getattr(functions, name)) for name in _ONE_ARGUMENT},
     **{name: getattr(passes, name) for name in _PASSES},
     "abs": _checked(functions.absolute),
     "comm": lambda A, B: functions.comm(operand(A), operand(B)),
     "sum": _sum,
+    "rewrite": _rewrite,
+    "coefficient": _coefficient,
     "range": _range,
 }
 

@@ -126,9 +126,9 @@ def sign(node: Node) -> Node:
 
 
 def pseudo_inverse(node: Node) -> Node:
-    """1 / node, and 0 where node is 0."""
+    """1 / node, and 1 where node is 0."""
     if node.op is Op.CONST:
-        return ZERO if node is ZERO else inverse(node)
+        return ONE if node is ZERO else inverse(node)
     return _apply(Op.PINV, node)
 
 

@@ -1,7 +1,8 @@
 """The expression graph: immutable nodes, and the sum of products that most of them are."""
 
+import itertools
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from fractions import Fraction
 from typing import Any, Protocol
@@ -20,7 +21,7 @@ class Op(IntEnum):
     SUM = 4  # terms: the sum of coefficient * product of factors
     CONJ = 5
     INV = 6
-    PINV = 7  # 1/x, and 0 at x = 0
+    PINV = 7  # 1/(x or 1), for where whatever it multiplies vanishes with x
     SQRT = 8
     EXP = 9
     LOG = 10
@@ -46,6 +47,8 @@ class Parameter:
     order: int = 0
     regulator: bool = False
     origin: Any = None
+    #: Formulas list parameters in the order in which they were declared.
+    serial: int = field(default_factory=itertools.count().__next__)
 
 
 class Name(Protocol):

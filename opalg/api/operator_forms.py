@@ -1,0 +1,156 @@
+"""The result of a pass as an operator: number-ordered, normal-ordered, or in Pauli matrices."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from opalg.algebra.modes import Kind, Mode
+from opalg.algebra.monomial import Monomial
+from opalg.algebra.polynomial import Polynomial
+from opalg.api.reading import read_checked
+from opalg.api.recipes import Plain, Recipe
+from opalg.bounds import limits
+from opalg.errors import ModelError
+from opalg.fock.basis import Basis
+from opalg.fock.states import State, make_state
+from opalg.fock.symbolic import SymbolicBasis, falling, occupation
+from opalg.passes.commutators import Degenerate
+from opalg.scalar.arithmetic import add, combine, inverse, multiply
+from opalg.scalar.node import IMAG, ONE, ZERO, Node, Op, Term, const, dot, weighted
+from opalg.scalar.walk import substitute
+
+_HALF = Fraction(1, 2)
+_SYMBOLIC = SymbolicBasis()
+
+
+def number_ordered(recipe: Recipe, basis: Basis = _SYMBOLIC) -> Polynomial:
+    """A function f for each ladder monomial, to stand between its creators and its annihilators.
+
+    The variables of f are the `occupation` of each mode, as it is at that place in the product.
+    """
+    if not recipe.algebraic:
+        raise ModelError(
+            "only rswt and swt without `keep` treat all states alike and so give one operator. Use "
+            "normal_ordered or pauli, or read matrix elements"
+        )
+    used = {
+        mode
+        for part in recipe.walk()
+        if isinstance(part, Plain)
+        for m in part.polynomial
+        for mode, _, _ in m
+    }
+    two_level = sorted(mode for mode in used if mode.kind is not Kind.BOSON)
+    limits.check("dimension", 2 ** len(two_level), "the number of states of the two-level modes")
+    try:
+        matrix, found = recipe.matrix(basis), dict[Monomial, list[Term]]()
+        for counts in itertools.product((0, 1), repeat=len(two_level)):
+            start = make_state(dict(zip(two_level, counts, strict=True)))
+            for end in sorted(matrix.neighbours(start)):
+                if (entry := matrix.total(end, start)) is not ZERO:
+                    monomial, term = _as_term(entry, end, start, two_level, basis)
+                    found.setdefault(monomial, []).append(term)
+    except Degenerate:
+        return number_ordered(recipe, replace(basis, regulated=True))
+    sums = {monomial: _centred(dot(terms), monomial) for monomial, terms in found.items()}
+    return {monomial: node for monomial, node in sums.items() if node is not ZERO}
+
+
+def _as_term(
+    entry: Node, end: State, start: State, two_level: list[Mode], basis: Basis
+) -> tuple[Monomial, Term]:
+    """The monomial that takes `start` to `end`, and the entry as a part of its function."""
+    moves = Counter(dict(end))
+    moves.subtract(dict(start))
+    monomial = tuple((mode, max(k, 0), max(-k, 0)) for mode, k in sorted(moves.items()) if k)
+    made = basis.act(tuple(x for x in monomial if x[0].kind is not Kind.BOSON), start)
+    assert made is not None
+    projectors = []
+    for mode in two_level:
+        if not moves[mode]:
+            x, full = occupation(mode), (mode, 1) in start
+            number = combine([(_HALF, x), (_HALF, ONE)]) if mode.kind is Kind.QUBIT else x
+            projectors.append(number if full else combine([(1, ONE), (-1, number)]))
+    return monomial, (made[1].data, (entry, *projectors))
+
+
+def _centred(function: Node, monomial: Monomial) -> Node:
+    """From the n before the annihilators act to the n after, with their amplitude taken out."""
+    lowered = [(mode, q) for mode, _, q in monomial if q and mode.kind is Kind.BOSON]
+    shifts = {occupation(mode).mark: add(occupation(mode), const(q)) for mode, q in lowered}
+    function = substitute([function], lambda x: shifts.get(x.mark) if x.op is Op.PARAM else None)[0]
+    return dot([(1, (function, *(inverse(falling(mode, q, q)) for mode, q in lowered)))])
+
+
+def _low_states(modes: Sequence[Mode], quanta: int) -> Iterator[State]:
+    limits.check(
+        "dimension", math.comb(len(modes) + quanta, quanta), "the number of states to read"
+    )
+    for total in range(quanta + 1):
+        for chosen in itertools.combinations_with_replacement(modes, total):
+            counts = Counter(chosen)
+            if all(mode.levels is None or k < mode.levels for mode, k in counts.items()):
+                yield make_state(counts)
+
+
+def _quanta(state: State) -> int:
+    return sum(count for _, count in state)
+
+
+def normal_ordered(recipe: Recipe, degree: int) -> Polynomial:
+    """The terms of the normal-ordered expansion with at most `degree` ladder operators.
+
+    <p|H|q> is the first element that a†^p a^q reaches, so the coefficients follow one by one.
+    """
+    basis, pairs = Basis(), set[tuple[State, State]]()
+    matrix = recipe.matrix(basis)
+    for low in _low_states(recipe.space.modes, degree // 2):
+        for other in matrix.neighbours(low) | {low}:
+            if _quanta(low) + _quanta(other) <= degree:
+                pairs.update(((low, other), (other, low)))
+    found: Polynomial = {}
+    for bra, ket in sorted(pairs, key=lambda pair: (_quanta(pair[0]) + _quanta(pair[1]), pair)):
+        up, down = dict(bra), dict(ket)
+        modes = sorted(up.keys() | down.keys())
+        terms: list[tuple[int, Node]] = [(1, read_checked(recipe, [(1, bra, ket)]))]
+        own = tuple((mode, up.get(mode, 0), down.get(mode, 0)) for mode in modes)
+        for drops in itertools.product(*(range(min(p, q) + 1) for _, p, q in own)):
+            lower = tuple(
+                (m, p - k, q - k) for (m, p, q), k in zip(own, drops, strict=True) if p + q > 2 * k
+            )
+            if lower in found and (made := basis.act(lower, ket)):
+                terms.append((-1, multiply(made[1], found[lower])))
+        if (rest := weighted(terms)) is not ZERO and (made := basis.act(own, ket)):
+            found[own] = multiply(inverse(made[1]), rest)
+    return found
+
+
+#: For each Pauli matrix, its entries by (row, column) as powers of i.
+_PAULI = {
+    "I": {(0, 0): 0, (1, 1): 0},
+    "X": {(0, 1): 0, (1, 0): 0},
+    "Y": {(0, 1): 3, (1, 0): 1},
+    "Z": {(0, 0): 0, (1, 1): 2},
+}
+
+
+def pauli(recipe: Recipe, modes: Sequence[Mode]) -> dict[str, Node]:
+    """c_P = tr(P H) / 2^n on the levels 0 and 1 of these modes, with the others empty."""
+    limits.check("terms", 8 ** len(modes), f"the Pauli expansion on {len(modes)} modes")
+    found = {}
+    for word in map("".join, itertools.product(_PAULI, repeat=len(modes))):
+        elements = []
+        for entries in itertools.product(*(_PAULI[letter].items() for letter in word)):
+            rows, columns = (
+                {m: x[0][side] for m, x in zip(modes, entries, strict=True)} for side in (0, 1)
+            )
+            turns = sum(power for _, power in entries) - word.count("Y") % 2
+            elements.append((1 - turns % 4, make_state(columns), make_state(rows)))
+        unit = IMAG if word.count("Y") % 2 else ONE
+        found[word] = multiply(
+            multiply(unit, const(_HALF ** len(modes))), read_checked(recipe, elements)
+        )
+    return found

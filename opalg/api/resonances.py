@@ -1,0 +1,70 @@
+"""The poles of a series, and the pairs of states behind them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from opalg.api.expression import Origin
+from opalg.api.quantity import Quantity
+from opalg.api.trust import generators, inverse_gap, requested
+from opalg.backends.closed import shortest
+from opalg.backends.poles import are_poles
+from opalg.fock.states import ket_text
+from opalg.scalar.arithmetic import scale
+from opalg.scalar.marks import PRIME, reciprocal, unsigned
+from opalg.scalar.node import Node
+from opalg.scalar.simplify import real_parts
+from opalg.scalar.walk import expand_kernels, parameters, topological
+
+
+@dataclass(frozen=True)
+class Pole:
+    """A resonance: the series is infinite where `gap`, that between the `states`, is zero."""
+
+    gap: Quantity
+    states: tuple[str, str]
+
+    @property
+    def condition(self) -> Any:
+        """The resonance condition as a SymPy equation."""
+        import sympy
+
+        return sympy.Eq(self.gap.to_sympy(), 0)
+
+    def __repr__(self) -> str:
+        return f"{self.gap} = 0, where {self.states[0]} meets {self.states[1]}"
+
+
+def poles(root: Node, origin: Origin) -> list[Pole]:
+    """The gaps whose poles do not cancel, each once, by way of a state that the root is about."""
+    root = expand_kernels([root])[0]
+    order = topological([root])
+    asked = {state for node in requested(order) for state in (node.label.bra, node.label.ket)}
+    candidates: dict[int, tuple[Node, Any]] = {}
+    entries = sorted(
+        generators(order), key=lambda x: (not asked & {x.label.bra, x.label.ket}, _quanta(x.label))
+    )
+    for node in entries:
+        for gap in inverse_gap(node).args:
+            # Gaps that differ by a small whole factor are the same condition.
+            multiples = {
+                unsigned(gap.mark * a * reciprocal(b) % PRIME)
+                for a in range(1, 5)
+                for b in range(1, 5)
+            }
+            if not multiples & candidates.keys() and parameters([gap]):
+                candidates[unsigned(gap.mark)] = (real_parts([gap])[0][0], node.label)
+    found = []
+    true = are_poles(root, [gap for gap, _ in candidates.values()])
+    for (gap, label), is_pole in zip(candidates.values(), true, strict=True):
+        if is_pole:
+            states = [ket_text(state, label.stage.space) for state in (label.bra, label.ket)]
+            if label.ket in asked and label.bra not in asked:
+                gap, states = scale(-1, gap), states[::-1]
+            found.append(
+                Pole(Quantity(shortest(gap), origin.with_energy(1)), (states[0], states[1]))
+            )
+    return found
+
+
+def _quanta(label: Any) -> int:
+    return sum(count for _, count in label.bra + label.ket)

@@ -1,0 +1,243 @@
+"""The short form: grouped by powers of the couplings, over the energy gaps as they are.
+
+The graph is multiplied out with each 1/gap as a variable. Gaps are linearly dependent, and each
+dependence L = Σ c_j L_j gives 1 = Σ c_j L_j / L. Rewriting with those until only products without a
+"broken circuit" are left (Orlik and Terao) is a partial-fraction decomposition in many variables.
+With the true poles ordered first, the gaps whose poles cancel drop out.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from flint import fmpq_mat
+
+from opalg.backends.poles import are_poles
+from opalg.backends.reduced import Ratio, Ratios
+from opalg.backends.ring import Ring, reachable
+from opalg.backends.steps import tree_size
+from opalg.scalar.node import IMAG, ZERO, Node, Op, Term, dot
+from opalg.scalar.simplify import real_parts, simplify
+from opalg.scalar.walk import topological
+
+#: A numerator for each product of inverse gaps, given by their powers.
+Expansion = dict[tuple[int, ...], Any]
+
+_MOST_TERMS = 60_000
+_MOST_MERGED = 10
+
+
+def short_form(
+    root: Node, cancel: bool = True, inner: Sequence[Node] = (), most: int = _MOST_TERMS
+) -> Node:
+    """The shortest form found, or a LimitError if there are over `most` terms on the way.
+
+    Without `cancel` the terms are only multiplied out and collected. The atoms in `inner` are not
+    grouped by, though they are in no gap.
+    """
+    parts = simplify(real_parts([root])[0])
+    real, imaginary = (_short(part, cancel, {x.mark for x in inner}, most) for part in parts)
+    return dot([*real, *((c, (IMAG, *factors)) for c, factors in imaginary)])
+
+
+def _short(root: Node, cancel: bool, inner: set[int], most: int) -> list[Term]:
+    if root is ZERO:
+        return []
+    ratios, raw = _expand(root, most)
+    candidates = [raw]
+    if cancel and len(ratios.factors) > 1:
+        gaps = ratios.factors
+        true = are_poles(root, [ratios.ring.node(gap) for gap in gaps])
+        orders = [
+            sorted(range(len(gaps)), key=lambda at: (not true[at], s * len(gaps[at])))
+            for s in (1, -1)
+        ]
+        candidates = [
+            _decompose(raw, gaps, order, ratios.ring) for order in orders[: 1 + (len(raw) < 200)]
+        ]
+        if all(true[at] for powers in raw for at, k in enumerate(powers) if k):
+            candidates.append(raw)
+    fewest = min(map(_weight, candidates))
+    forms = [_assemble(x, ratios, inner) for x in candidates if _weight(x) <= 1.3 * fewest]
+    return min(forms, key=lambda terms: tree_size(dot(terms)))
+
+
+def _weight(expansion: Expansion) -> int:
+    return sum(len(numerator) + sum(map(bool, powers)) for powers, numerator in expansion.items())
+
+
+def _expand(root: Node, most: int) -> tuple[Ratios, Expansion]:
+    """The root multiplied out. An inverse of something that itself divides is left as an atom."""
+    divides: set[Node] = set()
+    for node in topological([root]):
+        if node.op is Op.INV or (node.op is Op.SUM and divides.intersection(node.inputs())):
+            divides.add(node)
+
+    def is_atom(node: Node) -> bool:
+        return node.args[0] in divides if node.op is Op.INV else node.op not in (Op.SUM, Op.CONST)
+
+    order, atoms = reachable([root], is_atom)
+    inverses = [node for node in order if node.op is Op.INV]
+    ratios = Ratios(base := Ring(atoms, most=most))
+    known = {atom: base.atom(atom) for atom in atoms}
+    for node in topological([x.args[0] for x in inverses], known):
+        known[node] = base.evaluate(node, known)
+    factored = {x: base.factor(known[x.args[0]]) for x in inverses}
+    for _, factors in factored.values():
+        for factor, _ in factors:
+            ratios.position(factor)
+
+    ring, count = Ring(atoms, len(ratios.factors), most), len(base.atoms)
+    known = {atom: ring.atom(atom) for atom in atoms}
+    for node in order:
+        if node in factored:
+            number, factors = factored[node]
+            powers = (ring.variables[count + ratios.position(f)] ** k for f, k in factors)
+            known[node] = math.prod(powers, start=ring.number(1) / number)
+        else:
+            known[node] = ring.evaluate(node, known)
+    split: dict[tuple[int, ...], dict[tuple[int, ...], Any]] = {}
+    for powers, c in known[root].terms():
+        gaps = tuple(map(int, powers[count : count + len(ratios.factors)]))
+        split.setdefault(gaps, {})[powers[:count] or (0,)] = c
+    return ratios, {gaps: base.context.from_dict(terms) for gaps, terms in split.items()}
+
+
+def _decompose(expansion: Expansion, gaps: list[Any], order: list[int], ring: Ring) -> Expansion:
+    """Trade gaps that come late in `order` for earlier ones, as far as that goes."""
+    # Column 0 is the constant 1, the earliest "gap" of all.
+    forms = [form.to_dict() for form in [ring.number(1), *(gaps[at] for at in order)]]
+    monomials = list(dict.fromkeys(monomial for form in forms for monomial in form))
+    columns = [[form.get(monomial, 0) for monomial in monomials] for form in forms]
+    relations: dict[tuple[int, ...], Any] = {}
+    # Keys list negated powers from the last gap to the first, so the heap gives the latest first.
+    pending = {tuple(-powers[at] for at in reversed(order)): x for powers, x in expansion.items()}
+    heap, done, last = sorted(pending), {}, len(order)
+    for step in itertools.count():
+        if not heap:
+            break
+        if step > 2 * ring.most:
+            ring.refuse()
+        key = heapq.heappop(heap)
+        if not (numerator := pending.pop(key)):
+            continue
+        support = tuple(last - at for at, k in enumerate(key) if k)
+        if support not in relations:
+            relations[support] = _relation(support, columns)
+        if relations[support] is None:
+            done[tuple(-key[last - 1 - order.index(at)] for at in range(last))] = numerator
+            continue
+        earlier, weights = relations[support]
+        for column, weight in weights:
+            changed = list(key)
+            changed[last - column] += 1
+            if earlier:
+                changed[last - earlier] -= 1
+            if (new := tuple(changed)) in pending:
+                pending[new] += numerator * weight
+            else:
+                pending[new] = numerator * weight
+                heapq.heappush(heap, new)
+    return done
+
+
+def _relation(
+    support: tuple[int, ...], columns: list[list[Any]]
+) -> tuple[int, list[tuple[int, Any]]] | None:
+    """The first column that is a combination of later ones in `support`, with their weights."""
+    if len(support) < 2:
+        return None
+    echelon = (
+        fmpq_mat([columns[at] for at in support] + columns[: support[1] + 1]).transpose().rref()[0]
+    )
+    rows = [row for row in echelon.tolist() if any(row)]
+    pivots = [next(at for at, x in enumerate(row) if x) for row in rows]
+    for earlier in range(support[1] + 1):
+        used = [
+            (at, x)
+            for at, row in zip(pivots, rows, strict=True)
+            if (x := row[len(support) + earlier])
+        ]
+        if all(at < len(support) and support[at] > earlier for at, _ in used):
+            return earlier, [(support[at], x) for at, x in used]
+    return None
+
+
+def _assemble(expansion: Expansion, ratios: Ratios, inner: set[int]) -> list[Term]:
+    """One term for each monomial in the couplings, which are the atoms that no gap holds."""
+    ring = ratios.ring
+    in_gaps = [any(gap.degrees()[at] for gap in ratios.factors) for at in range(len(ring.atoms))]
+    outer = [
+        not held and x.mark not in inner for x, held in zip(ring.atoms, in_gaps, strict=True)
+    ] or [False]
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], dict[tuple[int, ...], Any]]] = {}
+    for gaps, numerator in expansion.items():
+        for powers, c in numerator.terms():
+            coupling = tuple(int(k) * out for k, out in zip(powers, outer, strict=True))
+            rest = tuple(k - taken for k, taken in zip(powers, coupling, strict=True))
+            groups.setdefault(coupling, {}).setdefault(gaps, {})[rest] = c
+    terms: list[Term] = []
+    for coupling in sorted(groups, key=lambda powers: (sum(powers), [-k for k in powers])):
+        fractions = [
+            ratios.reduce(
+                (ring.context.from_dict(above), {at: k for at, k in enumerate(gaps) if k})
+            )
+            for gaps, above in sorted(groups[coupling].items(), key=lambda item: item[0][::-1])
+        ]
+        parts = [_term(fraction, ratios) for fraction in _merge(fractions, ratios)]
+        if not any(coupling):
+            terms += [term for part in parts for term in _opened(part)]
+        elif len(parts) == 1:
+            terms.append((parts[0][0], ring.monomial(coupling) + parts[0][1]))
+        else:
+            top, bottom = (
+                math.gcd(*(c.numerator for c, _ in parts)),
+                math.gcd(*(c.denominator for c, _ in parts)),
+            )
+            shared = Fraction(-top if all(c < 0 for c, _ in parts) else top, bottom)
+            terms.append(
+                (shared, (*ring.monomial(coupling), dot([(c / shared, x) for c, x in parts])))
+            )
+    return terms
+
+
+def _opened(term: Term) -> list[Term]:
+    """A multiple of one polynomial as that polynomial's terms."""
+    coefficient, factors = term
+    inner = factors[0].terms if len(factors) == 1 else ()
+    return [(coefficient * c, x) for c, x in inner] or [term]
+
+
+def _term(fraction: Ratio, ratios: Ratios) -> Term:
+    return ratios.ring.term(
+        fraction[0], [(ratios.factors[at], k) for at, k in sorted(fraction[1].items())]
+    )
+
+
+def _merge(fractions: list[Ratio], ratios: Ratios) -> list[Ratio]:
+    """Join pairs of fractions for as long as that makes the formula shorter."""
+
+    def length(fraction: Ratio) -> float:
+        above = sum(1 + sum(map(bool, powers)) / 2 for powers in fraction[0].monoms())
+        return 1 + above + sum(1.5 * len(ratios.factors[at]) for at in fraction[1])
+
+    while 1 < len(fractions) <= _MOST_MERGED:
+        joined = []
+        for (i, a), (j, b) in itertools.combinations(enumerate(fractions), 2):
+            # A numerator of a higher degree would hide which gap each term belongs to.
+            if (
+                a[1]
+                and b[1]
+                and (x := ratios.total([a, b]))[0].total_degree()
+                <= max(1, a[0].total_degree(), b[0].total_degree())
+            ):
+                joined.append((i, j, x))
+        gains = [length(fractions[i]) + length(fractions[j]) - length(x) for i, j, x in joined]
+        if max(gains, default=0) <= 0:
+            break
+        i, j, fractions[i] = joined[gains.index(max(gains))]
+        del fractions[j]
+    return [fraction for fraction in fractions if fraction[0]]
