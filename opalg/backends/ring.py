@@ -78,7 +78,8 @@ class Ring:
                     (at, self.variables[at] ** 2 + self._of[cos(atom.args[0]).mark] ** 2 - 1)
                 )
         self.most = limits.get("expansion") if most is None else min(most, limits.get("expansion"))
-        self._effort = 0
+        # A form that is only tried, with a `most` of its own, gives up sooner.
+        self._effort = self.most * (_EFFORT if most is None else _EFFORT // 20)
 
     def number(self, value: Rational) -> Any:
         """A constant polynomial."""
@@ -95,8 +96,8 @@ class Ring:
 
     def multiply(self, a: Any, b: Any) -> Any:
         """a * b, unless that is too much work."""
-        self._effort += len(a) * len(b)
-        if self._effort > self.most * _EFFORT:
+        self._effort -= len(a) * len(b)
+        if self._effort < 0:
             self.refuse()
         return a * b
 

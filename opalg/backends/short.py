@@ -81,6 +81,8 @@ def _expand(root: Node, most: int) -> tuple[Ratios, Expansion]:
 
     order, atoms = reachable([root], is_atom)
     inverses = [node for node in order if node.op is Op.INV]
+    # Terms over dressed gaps hardly ever combine, so only a few are worth multiplying out.
+    most //= 100 if any(atom.op is Op.INV for atom in atoms) else 1
     ratios = Ratios(base := Ring(atoms, most=most))
     known = {atom: base.atom(atom) for atom in atoms}
     for node in topological([x.args[0] for x in inverses], known):
