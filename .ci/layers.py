@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 BASE = ["errors", "bounds", "files"]
-LAYERS = ["scalar", "backends", "algebra", "fock", "passes", "graph", "api", "language"]
+LAYERS = ["scalar", "backends", "algebra", "fock", "passes", "dependency", "api", "language"]
 ORDER = [*BASE, *LAYERS, "__init__", "cli", "__main__"]
 
 

@@ -131,6 +131,7 @@ def run() -> None:
             agree(mine["values"], peer["values"])
             rows.append([title, versus(mine["time"], peer["time"]), memory(mine, peer)])
         else:
-            bound = f"{seconds(mine['time'])} / stopped at {cap} s = **over {cap / mine['time']:,.0f}×**"
+            taken = mine["time"]
+            bound = f"{seconds(taken)} / stopped at {cap} s = **over {cap / taken:,.0f}×**"
             rows.append([title, bound, memory(mine)])
     table("Formulas and operators: opalg / peer", ["job", "time", "peak memory"], rows)

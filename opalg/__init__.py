@@ -27,6 +27,7 @@ from opalg.api.functions import (
     sz,
     tan,
 )
+from opalg.api.graphs import graph, save_graph
 from opalg.api.matrices import from_matrix
 from opalg.api.operators import Effective, Operator
 from opalg.api.passes import at_order, exact, normal_ordered, npad, pauli, rswt, swt, transform, zz
@@ -64,6 +65,7 @@ __all__ = [
     "fermions",
     "from_matrix",
     "from_sympy",
+    "graph",
     "hc",
     "im",
     "limits",
@@ -82,6 +84,7 @@ __all__ = [
     "qubits",
     "re",
     "rswt",
+    "save_graph",
     "sin",
     "small",
     "sqrt",

@@ -29,6 +29,22 @@ DEFAULTS = {
 }
 EIGHT = """npad(H, rotate=[(|010>, |100>), (|001>, |100>), (|011>, |101>), (|011>, |110>),
     (|011>, |200>), (|001>, |010>), (|011>, |002>), (|011>, |020>)])"""
+ODD = [
+    'a"b',
+    "<img src=x onerror=alert(1)>",
+    "</script>",
+    "ω₁",
+    "lambda",
+    "x\\",
+    "$a&amp;b$",
+    "it's",
+]
+
+
+def odd_graph():
+    return opalg.graph(
+        {'<b>"ζ"</b>': opalg.sum(opalg.param(x, k + 1) ** 2 for k, x in enumerate(ODD))}
+    )
 
 
 def resonator(expression):

@@ -7,7 +7,7 @@ from opalg.algebra.modes import Kind, Register, Space
 from opalg.api.expression import Origin
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity, whole_number
-from opalg.api.values import Scope, canonical, parameter_value
+from opalg.api.values import Scope, check_name, parameter_value
 from opalg.bounds import limits
 from opalg.errors import ModelError
 from opalg.scalar.node import ONE, Op, Parameter, symbol
@@ -29,8 +29,8 @@ def _declare(names: str, kind: Kind, levels: Any = None) -> Any:
     for word in words:
         array = re.fullmatch(r"(.*)\[([0-9]{1,12})\]", word)
         name, size = (array[1], int(array[2])) if array else (word, None)
-        if not canonical(name).isidentifier() or name in seen:
-            raise ModelError(f"{name!r} is {'declared twice' if name in seen else 'not a name'}")
+        if check_name(name) in seen:
+            raise ModelError(f"{name} is declared twice")
         seen.add(name)
         if size is None:
             found.append(annihilator(space, name, kind, levels))
@@ -66,11 +66,7 @@ def param(name: str, default: Any = None) -> Quantity:
     >>> param("g", 0.05).parameters
     {'g': 0.05}
     """
-    stem = (
-        re.sub(r"\[-?[0-9]+(,-?[0-9]+)*\]$", "", canonical(name)) if isinstance(name, str) else ""
-    )
-    if not stem.isidentifier() or " " in name:
-        raise ModelError(f"{name!r} is not a name such as g or w[3]")
+    check_name(name)
     if isinstance(default, Quantity):
         default = default.evaluate()
     parameter = Parameter(name, None if default is None else parameter_value(name, default, None))

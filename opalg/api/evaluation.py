@@ -98,15 +98,19 @@ class Evaluator:
             self._declared[name][0].default is None for name in self.program(False).tape.inputs
         )
 
-    def _inputs(self, program: Program, values: Mapping[str, Any]) -> list[Any]:
+    def inputs(self, program: Program, values: Mapping[str, Any]) -> list[Any]:
+        """The program's inputs: these values, and else the defaults."""
         inputs, missing = [], []
         for name in program.tape.inputs:
+            if name in values:
+                inputs.append(values[name])
+                continue
             defaults = self._declared[name]
-            if name not in values and len(defaults) > 1:
+            if len(defaults) > 1:
                 raise ParameterError(
                     f"{name} was declared more than once with different defaults: give it a value"
                 )
-            inputs.append(values.get(name, defaults[0].default))
+            inputs.append(defaults[0].default)
             if inputs[-1] is None:
                 missing.append(name)
         if missing:
@@ -123,7 +127,7 @@ class Evaluator:
     def at(self, values: Mapping[str, Rational]) -> PointResult:
         """All roots at one point, without raising or warning about what is found there."""
         program = self.program(True in self._programs)
-        return program.at(self._inputs(program, values))
+        return program.at(self.inputs(program, values))
 
     def explain(self, result: PointResult, n: int) -> tuple[str | None, str | None]:
         """Why root n has no value at a point, and why it is doubted there."""
@@ -135,7 +139,7 @@ class Evaluator:
     def over(self, values: Mapping[str, Any], size: int, compiled: bool, threads: int) -> Batch:
         """All roots at many points. Arrays must be flat, contiguous and of this size."""
         program = self.program(compiled)
-        inputs = self._inputs(program, values)
+        inputs = self.inputs(program, values)
         result = program.over(inputs, size, compiled, threads)
         batch = Batch(result.values, result.doubted, [], [])
         for n, (doubted, missing) in enumerate(zip(result.doubted, result.missing, strict=True)):

@@ -11,12 +11,12 @@ from opalg.errors import ModelError, OpalgError
 from opalg.scalar import functions
 from opalg.scalar.arithmetic import add, conj, multiply
 from opalg.scalar.node import ZERO, Node, Op
-from opalg.scalar.packing import Packed, pack, unpack
 from opalg.scalar.walk import parameters, topological
 
 if TYPE_CHECKING:
     import networkx
 
+    from opalg.api.explanation import Transition
     from opalg.api.formulas import Formula
     from opalg.api.resonances import Pole
 
@@ -80,7 +80,7 @@ class Quantity(Expression):
         return self.evaluate()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (pack([self._node]), self._origin, self._name)
+        return Quantity, (self._node, self._origin, self._name)
 
     def __repr__(self) -> str:
         with suppress(OpalgError):
@@ -167,15 +167,19 @@ class Quantity(Expression):
 
         return poles(self._node, self._origin)
 
+    def explain(
+        self, values: Mapping[str, Any] | None = None, /, **named: Any
+    ) -> "list[Transition]":
+        """The virtual transitions that it comes from at these values, the largest first."""
+        from opalg.api.explanation import explain
+
+        return explain(self._node, self._origin.scopes, {**(values or {}), **named})
+
     def graph(self, detail: str = "entries") -> "networkx.DiGraph[str]":
         """The dependency graph, of matrix `entries` or of all `steps`."""
         from opalg.api.graphs import graph
 
         return graph({self._name or "result": self}, detail)
-
-
-def _restore(packed: Packed, origin: Origin, name: str | None) -> Quantity:
-    return Quantity(unpack(packed)[0], origin, name)
 
 
 def as_scalar(value: Expression) -> Quantity | None:

@@ -13,6 +13,7 @@ from opalg.algebra.polynomial import Polynomial, are_conjugate, unmatched
 from opalg.bounds import limits
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
+from opalg.fock.labels import Label, Stage
 from opalg.fock.matrix import Combination, Hermitian, Lifted, Matrix, Table
 from opalg.fock.projection import Projection, Terms
 from opalg.fock.states import State, ket_text
@@ -20,7 +21,7 @@ from opalg.passes.outcome import Outcome
 from opalg.passes.selection import Selection
 from opalg.scalar.arithmetic import re
 from opalg.scalar.grading import Graded, grade
-from opalg.scalar.node import ZERO, Node
+from opalg.scalar.node import ZERO, Node, named
 
 
 class Recipe:
@@ -112,6 +113,7 @@ class Plain(Recipe):
         self.polynomial, self.space = polynomial, space
         self.terms = Terms(polynomial, lift)
         self.fault = self.terms.fault
+        self.stage = Stage("model", 1, 0, space, source=self)
 
     @cached_property
     def unmatched(self) -> Monomial | None:
@@ -120,7 +122,7 @@ class Plain(Recipe):
 
     def make(self, basis: Basis) -> Matrix:
         terms = self.terms.all if basis.only is None else list(self.terms.within(basis.only))
-        return Projection(terms, basis, self.unmatched is None)
+        return Projection(terms, basis, self.unmatched is None, self.stage)
 
     def hamiltonian(self, basis: Basis) -> Matrix:
         return self.matrix(basis)
@@ -166,12 +168,16 @@ class Given(Recipe):
         self.unmatched = next(pairs, None)
         self.entries: dict[tuple[State, State, int], Node] = {}
         known: dict[Node, Graded] = {}
+        stage = Stage("model", 1, 0, space, source=self)
         for (i, j), node in entries.items():
             try:
                 parts = grade(re(node) if i == j and not self.unmatched else node, known)
             except ModelError as fault:
                 self.fault, parts = fault, {0: node}
-            self.entries.update({(i, j, k): part for k, part in parts.items()})
+            label = Label("coupling", stage, i, j)
+            self.entries.update(
+                {(i, j, k): x if i == j else named(x, label) for k, x in parts.items()}
+            )
 
     def make(self, basis: Basis) -> Matrix:
         return Table(self.entries, int(self.unmatched is None))

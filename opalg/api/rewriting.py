@@ -1,27 +1,17 @@
 """Results in the user's own variables."""
 
-import ast
-import operator
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from opalg.api.declare import param
-from opalg.api.expression import Expression, Origin, expression, merged
+from opalg.api.expression import Origin, merged
 from opalg.api.quantity import Quantity, scalar
 from opalg.api.values import canonical, canonical_text, find_parameter
+from opalg.backends.parsing import ParsedFormula
 from opalg.errors import ModelError
 from opalg.scalar.arithmetic import add, inverse, multiply, subtract
 from opalg.scalar.node import ONE, ZERO, Node, Op, symbol
 from opalg.scalar.walk import substitute, topological
-
-_OPERATIONS: dict[type, Any] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-}
 
 
 def rewrite(
@@ -72,20 +62,5 @@ def _solve(name: str, meaning: Node, variable: Node, new: set[str]) -> tuple[Nod
 
 
 def _read(text: str, origin: Origin) -> Quantity:
-    """Arithmetic on parameters and numbers. The text is parsed, never run."""
-
-    def value(tree: ast.AST) -> Expression:
-        if isinstance(tree, ast.Constant) and type(tree.value) in (int, float):
-            return expression(tree.value)
-        if isinstance(tree, ast.Name | ast.Subscript):
-            return Quantity(symbol(find_parameter(ast.unparse(tree), origin.scopes)), origin)
-        if isinstance(tree, ast.BinOp | ast.UnaryOp) and type(tree.op) in _OPERATIONS:
-            operands = [tree.left, tree.right] if isinstance(tree, ast.BinOp) else [tree.operand]
-            return _OPERATIONS[type(tree.op)](*map(value, operands))  # type: ignore[no-any-return]
-        raise SyntaxError
-
-    try:
-        source = canonical_text(text).replace("^", "**").replace("−", "-").strip()
-        return scalar(value(ast.parse(source, mode="eval").body), "")
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise ModelError(f"{text!r} is not arithmetic on parameters, such as w1 - wr") from None
+    formula = ParsedFormula(canonical_text(text).replace("^", "**").replace("−", "-"))
+    return Quantity(formula.build(lambda name: symbol(find_parameter(name, origin.scopes))), origin)

@@ -9,6 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from opalg.backends.parsing import decimal
 from opalg.backends.program import as_typed
 from opalg.errors import ModelError, ParameterError, nearest
 from opalg.scalar.marks import Rational
@@ -17,7 +18,6 @@ from opalg.scalar.node import Parameter
 UNITS = {"Hz": 1, "kHz": 10**3, "MHz": 10**6, "GHz": 10**9, "THz": 10**12}
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]*)\s*")
-_LARGEST_EXPONENT = 300
 
 
 def canonical(name: str) -> str:
@@ -30,12 +30,13 @@ def canonical_text(text: str) -> str:
     return unicodedata.normalize("NFKC", text)
 
 
-def decimal(text: str) -> Fraction:
-    """The exact value of a decimal literal."""
-    mantissa, _, exponent = text.lower().partition("e")
-    if len(mantissa) > _LARGEST_EXPONENT or len(exponent) > 6 or abs(int(exponent or 0)) > 300:
-        raise ModelError(f"{text[:30]} is past the limit of 300 digits and 1e±300 on numbers")
-    return Fraction(text)
+def check_name(name: Any) -> str:
+    """The name, if it is one line of text."""
+    if not isinstance(name, str) or not name.strip() or not name.isprintable():
+        raise ModelError(f"{name!r} is not a name")
+    if re.match(r"#|_epsilon_|(n|sz)\(.*\)$", name):
+        raise ModelError(f"the name {name} is kept for opalg's own variables")
+    return name
 
 
 def known_unit(name: str) -> str:

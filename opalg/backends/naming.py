@@ -8,23 +8,38 @@ _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 ).split()
+_ESCAPED = {c: "\\" + c for c in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\^{}",
+    "~": r"\~{}",
+}
+_ESCAPED |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 #: The names that formulas use for themselves.
 RESERVED = ("sqrt", "exp", "log", "sin", "cos", "atan", "abs", "pi")
+
+
+def is_plain(name: str) -> bool:
+    """Whether it is like `g`, `w[3]`, `P[ZX]` or `n(q[3])`, which formulas can show as it is."""
+    return bool(re.fullmatch(r"(n\(|sz\()?[^\W\d]\w*(\[[-\w,]+\])?(?(1)\))", name))
 
 
 def python_name(name: str) -> str:
     """A parameter's name as Python can read it: `ω₁` becomes `ω1` and `lambda` `lambda_`."""
     name = unicodedata.normalize("NFKC", name)
+    if not (name.isidentifier() or is_plain(name)):
+        name = "".join(c if f"_{c}".isidentifier() else f"_{ord(c):x}_" for c in name)
+        name = name if name.isidentifier() else f"x_{name}"
     return name + "_" if keyword.iskeyword(name) or name in RESERVED else name
 
 
 def identifier(name: str, taken: set[str]) -> str:
     """A Python identifier like the name that is not yet taken, and now is."""
-    stem = python_name(name)
+    stem = unicodedata.normalize("NFKC", name)
     if not stem.isidentifier():
         letters = "".join(c if f"_{c}".isidentifier() else "_" for c in stem)
         stem = re.sub("_+", "_", letters).strip("_")
-        stem = python_name(stem if stem.isidentifier() else f"x_{stem}")
+        stem = stem if stem.isidentifier() else f"x_{stem}"
+    stem = python_name(stem)
     found, count = stem, 1
     while found in taken:
         count += 1
@@ -35,7 +50,9 @@ def identifier(name: str, taken: set[str]) -> str:
 
 def latex_name(name: str) -> str:
     """`omega1` as ω₁, `alpha_2` as α₂ and `wr` as w with the subscript r."""
-    name = unicodedata.normalize("NFKC", name).lstrip("_")
+    name = unicodedata.normalize("NFKC", name).lstrip("_") or "_"
+    if not is_plain(name):
+        return r"\text{" + "".join(_ESCAPED.get(c, c) for c in name) + "}"
     if operator := re.fullmatch(r"(n|sz)\((.*)\)", name):
         return (
             r"\hat{n}" if operator[1] == "n" else r"\sigma^z"
@@ -52,6 +69,8 @@ def latex_name(name: str) -> str:
     if greek and re.match(r"[a-z]{2}", name[len(greek) :]):
         greek = ""
     head = greek or (re.match(r"[^\W\d_]{3,}|[^\W\d_]", name) or [""])[0]
+    if not greek and len(head) > 2 and re.match(r"_[^\W\d_]{3}", name[len(head) :]):
+        return _upright(name.replace("_", r"\_"))
     parts = [
         rf"\{part}" if part in _GREEK else _upright(part)
         for part in re.split(r"[\W_]+", name[len(head) :])

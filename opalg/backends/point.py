@@ -1,7 +1,7 @@
 """Plain doubles at one point, for the choices made during a derivation. Results never use them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from opalg.errors import PoleError
@@ -26,9 +26,11 @@ FUNCTIONS: dict[Op, Callable[[Any], Any]] = {
 class Point:
     """Evaluates nodes as they come, and remembers what it has seen."""
 
-    def __init__(self, value_of: Callable[[Parameter], float]) -> None:
+    def __init__(
+        self, value_of: Callable[[Parameter], float], known: Mapping[Node, Any] | None = None
+    ) -> None:
         self._value_of = value_of
-        self._values: dict[Node, Any] = {}
+        self._values: dict[Node, Any] = dict(known or {})
 
     def __call__(self, root: Node) -> Any:
         """The value: a float, or a complex."""

@@ -10,7 +10,7 @@ import typer
 import opalg
 from opalg.cli.check import check
 from opalg.cli.common import reporting
-from opalg.cli.graphs import graph
+from opalg.cli.graphs import explain, graph
 from opalg.cli.run import run
 
 app = typer.Typer(
@@ -20,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (run, check, graph):
+for _command in (run, check, graph, explain):
     app.command()(reporting(_command))
 
 

@@ -12,12 +12,10 @@ from typing import Annotated, Any
 
 import typer
 
-from opalg.api.expression import Expression
 from opalg.api.quantity import Quantity, scalar
 from opalg.api.values import canonical
 from opalg.errors import ModelError, OpalgError, OpalgWarning, current_place
 from opalg.language.model import Model, load
-from opalg.language.values import Family, indexed_name
 
 ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A .ham file.")]
 OutputName = Annotated[str, typer.Argument(metavar="OUTPUT", help="An output or a definition.")]
@@ -85,22 +83,9 @@ def open_model(file: str, settings: Sequence[str] | None) -> Model:
     return load(file, assignments(settings, "--set", "g=40MHz"))
 
 
-def named(model: Model, names: Sequence[str] | None) -> dict[str, Expression]:
-    """The named outputs or definitions, with families opened; by default all outputs."""
-    found: dict[str, Any] = {} if names else model.outputs
-    for name in names or ():
-        value = model[name]
-        members = value.items() if isinstance(value, Family) else [(None, value)]
-        for index, member in members:
-            if not isinstance(member, Expression):
-                raise ModelError(f"{name} is neither a number nor an operator")
-            found[member._name or (name if index is None else indexed_name(name, index))] = member
-    return found
-
-
 def one_quantity(model: Model, name: str) -> Quantity:
     """The one number that a name stands for."""
-    found = named(model, [name])
+    found = model._named([name])
     if len(found) != 1:
         raise ModelError(f"{name} is a family. Name one member, such as {next(iter(found), name)}")
     with located(model, name):

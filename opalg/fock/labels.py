@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from opalg.algebra.modes import Space
 from opalg.fock.states import State, state_text
@@ -25,12 +25,26 @@ class Stage:
     space: Space
     strict: bool = False
     carried: bool = False
+    #: For the couplings of an operator that no pass has touched: where its matrix comes from.
+    source: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickled result leaves its Hamiltonian behind.
+        return Stage, (
+            self.method,
+            self.position,
+            self.iteration,
+            self.space,
+            self.strict,
+            self.carried,
+        )
 
 
 class Label(NamedTuple):
     """Names one node. Names repeat between derivations, so readers must make them unique.
 
-    `kind` is "entry" (of the matrix that the stage makes), "generator", "commutator" (nested
+    `kind` is "entry" (of the matrix that the stage makes), "coupling" (an off-diagonal entry of
+    an operator itself), "generator", "commutator" (nested
     `depth` times), "delta", "tau", "cosine" or "sine". `order` is None outside a strict series.
 
     A generator's node is the numerator times one inverse gap, and that gap is the difference of
@@ -83,6 +97,7 @@ class Label(NamedTuple):
         diagonal = self.bra == self.ket
         letter = {
             "entry": "X" if self.stage.carried else "E" if diagonal else "V",
+            "coupling": "V",
             "generator": "S",
             "commutator": f"C{self.depth}",
             "delta": "δ",

@@ -8,11 +8,12 @@ from opalg.algebra.monomial import Monomial, adjoint
 from opalg.algebra.polynomial import Polynomial
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
+from opalg.fock.labels import Label, Stage
 from opalg.fock.matrix import Matrix
 from opalg.fock.states import State
 from opalg.scalar.arithmetic import add, conj, multiply, re
 from opalg.scalar.grading import Graded, grade
-from opalg.scalar.node import ZERO, Node
+from opalg.scalar.node import ZERO, Node, named
 
 
 class Term(NamedTuple):
@@ -75,11 +76,13 @@ class Terms:
 
 
 class Projection(Matrix):
-    """The matrix of some terms in a basis."""
+    """The matrix of some terms in a basis. With a stage, its couplings are labelled."""
 
-    def __init__(self, terms: list[Term], basis: Basis, hermitian: bool) -> None:
+    def __init__(
+        self, terms: list[Term], basis: Basis, hermitian: bool, stage: Stage | None = None
+    ) -> None:
         super().__init__([term.order for term in terms], int(hermitian and basis.concrete))
-        self.basis = basis
+        self.basis, self.stage = basis, stage
         couplings = [term for term in terms if not term.diagonal]
         mirrored = [] if hermitian else couplings
         self._diagonal = _Index([term for term in terms if term.diagonal])
@@ -110,7 +113,10 @@ class Projection(Matrix):
         if self.symmetry and j not in self._columns and i in self._columns:
             return conj(self.compute(j, i, k))
         pairs = self._column(j).get((i, k))
-        return add(*[multiply(*pair) for pair in pairs]) if pairs else ZERO
+        if not pairs:
+            return ZERO
+        node = add(*[multiply(*pair) for pair in pairs])
+        return named(node, Label("coupling", self.stage, i, j)) if self.stage else node
 
     def compute_reach(self, i: State, k: int) -> set[State]:
         found = {state for state, order in self._column(i) if order == k}

@@ -14,7 +14,8 @@ from opalg.api.functions import is_self_adjoint
 from opalg.api.kets import member, read_state
 from opalg.api.operators import Effective, Operator, Readable
 from opalg.api.quantity import Quantity, whole_number
-from opalg.api.values import UNITS, Scope, canonical, convert, decimal
+from opalg.api.values import UNITS, Scope, canonical, convert
+from opalg.backends.parsing import decimal
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError, Place, nearest
 from opalg.language.parser import place_of

@@ -2,17 +2,22 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from opalg.api.expression import Expression
+from opalg.api.graphs import graph
 from opalg.api.values import canonical
 from opalg.bounds import limits
-from opalg.errors import ModelError, nearest
+from opalg.errors import ModelError, Place, nearest
+from opalg.language.expressions import Names
 from opalg.language.interpreter import Interpreter
 from opalg.language.reading import read_text, unify_newlines
 from opalg.language.values import Family
+
+if TYPE_CHECKING:
+    import networkx
 
 
 class UnknownName(ModelError, KeyError):
@@ -25,14 +30,15 @@ class Model(Mapping[str, Any]):
     A family such as `w[i]` is a dict by index, and its members can be named too: `model["w[3]"]`.
     """
 
-    def __init__(self, run: Interpreter) -> None:
-        self._names, self._places = run.names, run.places
-        self._outputs = run.outputs
+    def __init__(
+        self, names: Names, outputs: dict[str, Expression], places: dict[str, Place]
+    ) -> None:
+        self._names, self._outputs, self._places = names, outputs, places
 
     def __getitem__(self, name: str) -> Any:
         values, key = self._names.values, canonical(str(name))
-        if key in values or key in self._outputs:
-            return values[key] if key in values else self._outputs[key]
+        if key in values or name in self._outputs:
+            return self._outputs[name] if name in self._outputs else values[key]
         if member := re.fullmatch(r"(.*)\[(-?\d{1,18}(?:,-?\d{1,18})*)\]", key):
             family, index = values.get(member[1]), tuple(map(int, member[2].split(",")))
             if isinstance(family, Family) and (at := index if index[1:] else index[0]) in family:
@@ -52,6 +58,21 @@ class Model(Mapping[str, Any]):
     def __repr__(self) -> str:
         outputs = ", ".join(dict.fromkeys(name.partition("[")[0] for name in self._outputs))
         return f"<Model of {len(self.modes)} modes, with outputs: {outputs or 'none'}>"
+
+    def graph(self, *names: str, detail: str = "entries") -> "networkx.DiGraph[str]":
+        """One dependency graph for these outputs or definitions; by default for all outputs."""
+        return graph(self._named(names), detail)
+
+    def _named(self, names: Sequence[str] | None) -> dict[str, Expression]:
+        """The named values, with families opened; by default all outputs."""
+        found = {} if names else self.outputs
+        for name in names or ():
+            value = self[name]
+            for member in value.values() if isinstance(value, dict) else [value]:
+                if not isinstance(member, Expression):
+                    raise ModelError(f"{name} is neither a number nor an operator")
+                found[member._name or name] = member
+        return found
 
     @property
     def outputs(self) -> dict[str, Expression]:
@@ -76,8 +97,21 @@ class Model(Mapping[str, Any]):
 
 
 def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Model:
-    """Read a .ham file. `values` replaces defaults, and so decides where npad picks its pivots."""
-    return Model(Interpreter(read_text(path), os.fspath(path), Path(path).parent, values or {}))
+    """Read a .ham file, or a graph saved as .json.
+
+    `values` replaces defaults, and so decides where automatic npad picks its pivots.
+    """
+    text, file = read_text(path), os.fspath(path)
+    if file.lower().endswith(".json"):
+        from opalg.language.saved import restore
+
+        return Model(*restore(text, file, values or {}), {})
+    return _interpret(text, file, Path(path).parent, values)
+
+
+def _interpret(text: str, file: str, folder: Path, values: Mapping[str, Any] | None) -> Model:
+    run = Interpreter(text, file, folder, values or {})
+    return Model(run.names, run.outputs, run.places)
 
 
 def loads(text: str, values: Mapping[str, Any] | None = None) -> Model:
@@ -87,4 +121,4 @@ def loads(text: str, values: Mapping[str, Any] | None = None) -> Model:
     0.25
     """
     limits.check("file_size", len(text), "this text")
-    return Model(Interpreter(unify_newlines(text), "<model>", Path(), values or {}))
+    return _interpret(unify_newlines(text), "<model>", Path(), values)

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 from opalg.api.expression import Origin
 from opalg.api.quantity import Quantity
-from opalg.api.values import UNITS, canonical, canonical_text, convert, decimal
+from opalg.api.values import UNITS, canonical, canonical_text, convert
+from opalg.backends.parsing import decimal
 from opalg.errors import ModelError, nearest
 from opalg.language.reading import read_text
 from opalg.scalar.node import const

@@ -47,7 +47,7 @@ def givens(upper: Node, lower: Node, coupling: Node, name: Callable[[str], Label
     secant = sqrt(dot([(1, ()), (1, (tau, tau, strength))]))
     cosine = weighted([(1, inverse(secant))], name("cosine"))
     sine = dot([(1, (cosine, tau, coupling))], name("sine"))
-    return Angle(cosine, sine, dot([(1, (tau, strength))]))
+    return Angle(cosine, sine, dot([(1, (sine, conj(coupling), inverse(cosine)))]))
 
 
 def _products(terms: list[Term], label: Label | None = None) -> Node:

@@ -103,6 +103,11 @@ class Node:
             return [factor for _, factors in self.terms for factor in factors]
         return self.args
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        from opalg.scalar.packing import pack, unpack_one
+
+        return unpack_one, (pack([self]),)
+
     def __repr__(self) -> str:
         detail = self.label.text if self.label else self.data
         return f"<{self.op.name}>" if detail is None else f"<{self.op.name} {detail}>"

@@ -30,3 +30,8 @@ def unpack(packed: Packed) -> list[Node]:
         products = tuple((c, tuple(nodes[x] for x in factors)) for c, factors in terms)
         nodes.append(Node(op, mark, comark, tuple(nodes[x] for x in args), products, data, label))
     return [nodes[position] for position in packed[1]]
+
+
+def unpack_one(packed: Packed) -> Node:
+    """The one root that `pack` was given."""
+    return unpack(packed)[0]

@@ -1,37 +1,44 @@
 """The dependency graph of some results, as a NetworkX DiGraph."""
 
 import cmath
+import math
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import networkx as nx
 
 from opalg.backends.closed import stepwise
-from opalg.backends.naming import RESERVED, identifier, latex_name
+from opalg.backends.naming import RESERVED, identifier, is_plain, latex_name
+from opalg.backends.point import Point
 from opalg.backends.printing import Printer
 from opalg.backends.program import Program
 from opalg.backends.steps import choose_steps
-from opalg.errors import ModelError
+from opalg.errors import ModelError, PoleError
 from opalg.fock.labels import Label
 from opalg.scalar.marks import Rational
-from opalg.scalar.node import Node, Op, Parameter
+from opalg.scalar.node import Node, Op, dot
 from opalg.scalar.walk import parameters, topological
 
-DETAILS = ("entries", "steps")
+_WANTED = {"entries": {"entry", "saved"}}
+_WANTED["steps"] = _WANTED["entries"] | {
+    "generator",
+    "commutator",
+    "delta",
+    "tau",
+    "cosine",
+    "sine",
+}
 
 # A part that is used twice gets a node of its own once it has this many symbols.
 _SHARED = {"entries": 150, "steps": 12}
 
 
-def record(
-    outputs: Mapping[str, Node], detail: str, values: Mapping[str, Rational]
-) -> "nx.DiGraph[str]":
-    """The graph of these outputs. `values` replaces the defaults of parameters."""
-    if detail not in DETAILS:
+def record(outputs: Mapping[str, Node], detail: str) -> "nx.DiGraph[str]":
+    """The graph of these outputs, with the values that they have at the defaults."""
+    if detail not in _WANTED:
         raise ModelError(f"detail is entries or steps, not {detail!r}")
-    roots, dropped = stepwise(
-        list(outputs.values()), lambda label: detail == "steps" or label.kind == "entry"
-    )
+    roots, dropped = stepwise(list(outputs.values()), lambda label: label.kind in _WANTED[detail])
     graph: nx.DiGraph[str] = nx.DiGraph(detail=detail, outputs=[])
     taken = set(RESERVED)
     ids: dict[str, str] = {}
@@ -43,8 +50,8 @@ def record(
                 f"{parameter.name} was declared more than once with different defaults"
             )
         ids[parameter.name] = identifier(parameter.name, taken)
-        graph.add_node(ids[parameter.name], **_describe_parameter(parameter))
-        if (value := values.get(parameter.name, parameter.default)) is not None:
+        graph.add_node(ids[parameter.name], kind="parameter", **_written(parameter.name))
+        if (value := parameter.default) is not None:
             point[parameter.name] = value
             graph.nodes[ids[parameter.name]]["value"] = float(value)
 
@@ -61,12 +68,10 @@ def record(
         label: Any = node.label or dropped.get(node)
         if node in sinks:
             name = sink_ids[node]
-            attributes: dict[str, Any] = {
-                "kind": "output",
-                "label": sinks[node],
-                "latex": latex_name(sinks[node]),
-            }
+            attributes: dict[str, Any] = {"kind": "output", **_written(sinks[node])}
             graph.graph["outputs"].append(name)
+        elif label and label.kind == "saved":
+            name, attributes = identifier(label.identifier, taken), label.attributes
         elif label:
             name, attributes = identifier(label.identifier, taken), _describe(label)
             attributes["kind"] = (
@@ -74,18 +79,20 @@ def record(
             )
         else:
             name = identifier(f"t{len(names) + 1}", taken)
-            attributes = {"kind": "shared", "label": name, "latex": latex_name(name)}
+            attributes = {"kind": "shared", **_written(name)}
         names[node] = name
-        groups[name] = label.stage if node.label and label.kind == "entry" else name
+        groups[name] = label.stage if node.label and label.kind in _WANTED["entries"] else name
         graph.add_node(name, **attributes, formula=formula)
         graph.add_edges_from((names.get(x) or ids[x.data.name], name) for x in printer.used)
     _add_layers(graph, groups | dict.fromkeys(sink_ids.values(), "the outputs"))
     _add_values(graph, names, point)
+    _add_shares(graph, names, ids)
     return graph
 
 
-def _describe_parameter(parameter: Parameter) -> dict[str, Any]:
-    return {"kind": "parameter", "label": parameter.name, "latex": latex_name(parameter.name)}
+def _written(name: str) -> dict[str, Any]:
+    """A user's name, and its LaTeX unless that would change how it reads."""
+    return {"label": name} | ({"latex": latex_name(name)} if is_plain(name) else {})
 
 
 def _describe(label: Label) -> dict[str, Any]:
@@ -134,3 +141,31 @@ def _add_values(
     for node, value in zip(nodes, values, strict=True):
         if cmath.isfinite(value):
             graph.nodes[names[node]]["value"] = value
+
+
+def _add_shares(
+    graph: "nx.DiGraph[str]", names: Mapping[Node, str], ids: Mapping[str, str]
+) -> None:
+    """An edge's share is that of the terms holding its source, by size, in its target's formula."""
+    valued = {name: attributes.get("value") for name, attributes in graph.nodes.items()}
+    known = {node: valued[name] for node, name in names.items()}
+    point = Point(lambda parameter: valued[ids[parameter.name]], known)
+    for node, name in names.items():
+        if any(valued[source] is None for source in graph.predecessors(name)):
+            continue
+        sizes = dict.fromkeys(graph.predecessors(name), 0.0)
+        whole, stack = 0.0, list(node.terms or [(1, node.args)])
+        with suppress(PoleError):
+            while stack:
+                weight, factors = stack.pop()
+                if len(factors) == 1 and factors[0].terms and factors[0] not in names:
+                    stack += [(weight * c, inner) for c, inner in factors[0].terms]
+                    continue
+                whole += (size := abs(point(dot([(weight, factors)]))))
+                inner = topological(factors, names)
+                used = {names.get(x) for x in (*factors, *(y for x in inner for y in x.inputs()))}
+                used |= {ids[x.data.name] for x in inner if x.op is Op.PARAM}
+                for source in used & sizes.keys():
+                    sizes[source] += size
+            for source, size in sizes.items() if math.isfinite(whole) else ():
+                graph.edges[source, name]["share"] = round(size / whole, 6) if whole else 0.0

@@ -1,0 +1,69 @@
+"""The dependency graph as text that other programs read."""
+
+import json
+from typing import Any
+
+import networkx as nx
+
+from opalg.dependency.saved import FORMAT, VERSION
+
+
+def plain(attributes: dict[str, Any]) -> dict[str, Any]:
+    """The attributes with a complex value as `value` and `imag`."""
+    value = attributes.get("value")
+    if isinstance(value, complex):
+        return attributes | {"value": value.real, "imag": value.imag}
+    return attributes
+
+
+def _scalars(attributes: dict[str, Any]) -> dict[str, Any]:
+    """For formats that know neither None nor lists."""
+    found = {key: value for key, value in plain(attributes).items() if value is not None}
+    return {
+        key: " ".join(value) if isinstance(value, list) else value for key, value in found.items()
+    }
+
+
+def _header(graph: "nx.DiGraph[str]") -> dict[str, Any]:
+    return {"format": FORMAT, "version": VERSION} | graph.graph
+
+
+def to_json(graph: "nx.DiGraph[str]") -> str:
+    """NetworkX's node-link form."""
+    data = nx.node_link_data(graph, edges="edges")
+    data |= {"graph": _header(graph), "nodes": [plain(node) for node in data["nodes"]]}
+    return json.dumps(data, indent=1, allow_nan=False) + "\n"
+
+
+def to_graphml(graph: "nx.DiGraph[str]") -> str:
+    """GraphML."""
+    flat: nx.DiGraph[str] = nx.DiGraph(**_scalars(_header(graph)))
+    flat.add_nodes_from((name, _scalars(attributes)) for name, attributes in graph.nodes.items())
+    flat.add_edges_from(graph.edges(data=True))
+    return "\n".join(['<?xml version="1.0" encoding="utf-8"?>', *nx.generate_graphml(flat), ""])
+
+
+def _quoted(value: Any) -> str:
+    return '"' + str(value).replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def _listed(attributes: dict[str, Any]) -> str:
+    shown = _scalars(attributes)
+    if "label" in shown:  # Graphviz reads entities in labels
+        shown["label"] = shown["label"].replace("&", "&amp;")
+    return ", ".join(f"{key}={_quoted(value)}" for key, value in shown.items())
+
+
+def to_dot(graph: "nx.DiGraph[str]") -> str:
+    """Graphviz's DOT, from left to right."""
+    lines = [
+        "digraph opalg {",
+        f"graph [rankdir=LR, {_listed(_header(graph))}];",
+        "node [shape=box];",
+    ]
+    lines += [
+        f"{_quoted(name)} [{_listed(attributes)}];" for name, attributes in graph.nodes.items()
+    ]
+    for source, target, attributes in graph.edges(data=True):
+        lines.append(f"{_quoted(source)} -> {_quoted(target)} [{_listed(attributes)}];")
+    return "\n  ".join(lines) + "\n}\n"
