@@ -32,6 +32,7 @@ from opalg.api.matrices import from_matrix
 from opalg.api.operators import Effective, Operator
 from opalg.api.passes import at_order, exact, normal_ordered, npad, pauli, rswt, swt, transform, zz
 from opalg.api.quantity import Quantity
+from opalg.api.sweeps import sweep
 from opalg.bounds import limits
 from opalg.errors import LimitError, ModelError, OpalgError, OpalgWarning, ParameterError, PoleError
 from opalg.language.model import Model, load, loads
@@ -89,6 +90,7 @@ __all__ = [
     "small",
     "sqrt",
     "sum",
+    "sweep",
     "swt",
     "sx",
     "sy",

@@ -20,6 +20,7 @@ class Limits:
     operations: int = 2_000_000
     rotations: int = 200_000
     expansion: int = 200_000
+    points: int = 10_000_000_000
 
     def get(self, name: str) -> int:
         """The limit in force."""

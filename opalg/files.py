@@ -27,3 +27,16 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
     except OSError as fault:
         raise OpalgError(f"cannot write {os.fspath(path)}: {fault.strerror or fault}") from None
+
+
+def file_format(path: str | os.PathLike[str], allowed: tuple[str, ...]) -> str:
+    """The path's suffix, which must be one of those allowed."""
+    form = Path(path).suffix.lower().lstrip(".")
+    if form not in allowed:
+        raise OpalgError(f"{os.fspath(path)} must end in one of .{', .'.join(allowed)}")
+    return form
+
+
+def cell_text(text: str) -> str:
+    """Text for a csv cell that a spreadsheet will not take for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -9,7 +9,8 @@ from typer.testing import CliRunner
 import opalg
 from opalg.cli import app
 
-CASES = Path(__file__).parent / "cases"
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
 
 RESONATOR = """
 unit GHz

@@ -99,7 +99,7 @@ def test_symbolic_output_stays_small(write):
         ("ω₁", r"\omega_{1}"),
         ("wr", "w_{r}"),
         ("w[3]", "w_{3}"),
-        ("Delta_plus", r"\Delta_{\mathrm{plus}}"),
+        ("Delta_plus", r"\Delta_{+}"),
         ("lambda", r"\lambda"),
         ("pitch", r"\mathrm{pitch}"),
     ],

@@ -74,7 +74,7 @@ class Evaluator:
         for name, value in given.items():
             known = name if name in self._declared else find_parameter(name, self.scopes).name
             if isinstance(value, list | tuple | range) or getattr(value, "shape", None):
-                values[known] = _array(name, value)
+                values[known] = real_array(name, value)
                 shapes.append(values[known].shape)
             else:
                 value = value.item() if hasattr(value, "item") else value
@@ -156,14 +156,7 @@ class Evaluator:
         """The roots' values. A pole is an error at one point, and NaN with a warning in arrays."""
         values, shape = self.read(given)
         if shape is None:
-            result = self.at(values)
-            for n in range(len(self.roots)):
-                pole, doubt = self.explain(result, n)
-                if pole:
-                    raise PoleError(pole)
-                if doubt:
-                    warn(doubt)
-            return result.values
+            return self._single(values, compiled)
         import numpy as np
 
         size = math.prod(shape)
@@ -173,14 +166,38 @@ class Evaluator:
         if not size:
             return [np.empty(shape, float if root.real else complex) for root in self.roots]
         batch = self.over(values, size, compiled or size >= WORTH_COMPILING, cores())
-        if pole := next(filter(None, batch.poles), None):
-            count = int(np.isnan(batch.values).any(axis=0).sum())
-            warn(f"{count:,} of {size:,} points are NaN. At the first, {pole}")
-        for doubt, doubted in zip(batch.doubts, batch.doubted, strict=True):
-            if doubt:
-                count = int(np.count_nonzero(doubted))
-                warn(f"{count:,} of {size:,} points are in doubt. At the first, {doubt}")
+        causes = [next(filter(None, found), None) for found in (batch.poles, batch.doubts)]
+        if any(causes):
+            masks = (np.isnan(batch.values), batch.doubted)
+            warn_of_points([int(np.any(mask, axis=0).sum()) for mask in masks], causes, size)
         return [row.reshape(shape) for row in batch.values]
+
+    def _single(self, values: Mapping[str, Rational], compiled: bool) -> list[Any]:
+        if compiled and self.program(True).compilable:
+            batch = self.over(values, 1, True, 1)
+            found = [row.item() for row in batch.values]
+            verdicts = list(zip(batch.poles, batch.doubts, strict=True))
+        else:
+            result = self.at(values)
+            found, verdicts = (
+                result.values,
+                [self.explain(result, n) for n in range(len(self.roots))],
+            )
+        for pole, doubt in verdicts:
+            if pole:
+                raise PoleError(pole)
+            if doubt:
+                warn(doubt)
+        return found
+
+
+def warn_of_points(
+    counts: Sequence[int], causes: Sequence[str | None], size: int, whose: str = ""
+) -> None:
+    """One warning for the points without a value, and one for those in doubt."""
+    for count, cause, state in zip(counts, causes, ("NaN", "in doubt"), strict=True):
+        if cause:
+            warn(f"{whose}{count:,} of {size:,} points are {state}. At the first, {cause}")
 
 
 def _restore(packed: Any, count: int, scopes: frozenset[Scope]) -> Evaluator:
@@ -188,7 +205,8 @@ def _restore(packed: Any, count: int, scopes: frozenset[Scope]) -> Evaluator:
     return Evaluator(nodes[:count], scopes, *nodes[count:])
 
 
-def _array(name: str, value: Any) -> Any:
+def real_array(name: str, value: Any) -> Any:
+    """Finite real values as an array of doubles."""
     import numpy as np
 
     try:

@@ -12,12 +12,14 @@ from opalg.backends import closed
 from opalg.backends.naming import latex_name, python_name
 from opalg.backends.printing import Latex, Printer
 from opalg.backends.ring import STEPWISE
+from opalg.backends.source import c_source, python_source
 from opalg.backends.steps import tree_size
 from opalg.bounds import limits
+from opalg.errors import ModelError, PoleError
 from opalg.fock.symbolic import occupation
 from opalg.scalar.arithmetic import scale
 from opalg.scalar.node import ZERO, Node, Op
-from opalg.scalar.walk import parameters, topological
+from opalg.scalar.walk import expand_kernels, parameters, topological
 
 # A formula of more symbols than this is shown in steps, if those are shorter.
 _READABLE = 700
@@ -78,6 +80,31 @@ def steps_text(root: Node, name: str, latex: bool, clip: bool = False) -> str:
     return "\n".join(
         _clipped(rows, "… {} more steps: `opalg emit` writes them all") if clip else rows
     )
+
+
+def emit(root: Node, name: str, unit: str | None, to: str) -> str:
+    """Stand-alone source."""
+    if to == "latex":
+        return steps_text(root, name, latex=True) + "\n"
+    if to not in ("python", "c"):
+        raise ModelError(f"a formula is written as python, c or latex, not as {to}")
+    root = expand_kernels([root])[0]
+    if any(parameter.regulator for parameter in parameters([root])):
+        root = closed.shortest(root)
+        if any(parameter.regulator for parameter in parameters([root])):
+            raise ModelError(
+                "this is a limit of states with identical energies, which plain source cannot "
+                "take. Give their modes separate parameters"
+            )
+    used = parameters([root])
+    if twice := [a.name for a, b in itertools.pairwise(used) if a.name == b.name]:
+        raise ModelError(f"{twice[0]} was declared more than once with different defaults")
+    try:
+        return (c_source if to == "c" else python_source)(
+            root, name, used, f" in {unit}" * bool(unit)
+        )
+    except (ArithmeticError, ValueError):
+        raise PoleError("a constant in this formula has no finite value") from None
 
 
 class Formula:

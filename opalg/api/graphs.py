@@ -2,14 +2,13 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from opalg.api.expression import merged
 from opalg.api.quantity import scalar
 from opalg.api.values import check_name, unit_of
 from opalg.errors import ModelError
-from opalg.files import replacing
+from opalg.files import file_format, replacing
 
 if TYPE_CHECKING:
     import networkx
@@ -52,9 +51,7 @@ def save_graph(graph: "networkx.DiGraph[str]", path: str | os.PathLike[str]) -> 
     """
     from opalg.dependency import exports
 
-    form = Path(path).suffix.lower().lstrip(".")
-    if form not in TEXTS + PICTURES:
-        raise ModelError(f"{os.fspath(path)} must end in one of .{', .'.join(TEXTS + PICTURES)}")
+    form = file_format(path, TEXTS + PICTURES)
     if "detail" not in getattr(graph, "__dict__", {}).get("graph", ()):
         raise ModelError("save_graph takes what .graph() returns, and then the path")
     with replacing(path) as scratch:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from opalg.api.evaluation import Evaluator, Function, Slopes
 from opalg.api.expression import Expression, Origin, expression, merged
+from opalg.api.values import unit_of
 from opalg.errors import ModelError, OpalgError
 from opalg.scalar import functions
 from opalg.scalar.arithmetic import add, conj, multiply
@@ -166,6 +167,22 @@ class Quantity(Expression):
         from opalg.api.resonances import poles
 
         return poles(self._node, self._origin)
+
+    def emit(self, to: str = "python") -> str:
+        """The formula as stand-alone "python" or "c" source, or as "latex" steps."""
+        from opalg.api.formulas import emit
+
+        unit = unit_of(self._origin.scopes) if self._origin.energy == 1 else None
+        return emit(self._node, self._name or "result", unit, to)
+
+    def solve(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> list[float]:
+        """Every zero along the one parameter that is given a range: `solve(Delta1=(-1, -0.2))`.
+
+        Poles, and jumps where two levels swap their labels, are not zeros.
+        """
+        from opalg.api.zeros import solve
+
+        return solve(self._node, self._origin.scopes, {**(values or {}), **named})
 
     def explain(
         self, values: Mapping[str, Any] | None = None, /, **named: Any

@@ -1,6 +1,6 @@
 """When a result should be doubted, and whose resonance a pole is. Both are read from its labels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from opalg.fock.labels import Label
 from opalg.fock.states import State, ket_text
@@ -28,8 +28,14 @@ def kets(label: Label) -> str:
     return f"{ket_text(label.bra, label.stage.space)} and {ket_text(label.ket, label.stage.space)}"
 
 
-def requested(order: Sequence[Node]) -> dict[Node, Rational | None]:
-    """The entries that a root is read from, with their weights where it is linear in them.
+def _is_entry(node: Node) -> bool:
+    return bool(node.label and node.label.kind == "entry")
+
+
+def requested(
+    order: Sequence[Node], wanted: Callable[[Node], bool] = _is_entry
+) -> dict[Node, Rational | None]:
+    """The outermost entries of a root, with their weights where it is linear in them.
 
     `order` is the root's graph, inputs first.
     """
@@ -38,7 +44,7 @@ def requested(order: Sequence[Node]) -> dict[Node, Rational | None]:
     for node in reversed(order):
         if node not in weights:
             continue
-        if node.label and node.label.kind == "entry":
+        if wanted(node):
             found[node] = weights[node]
             continue
         for coefficient, factors in node.terms or [(1, node.args)]:
@@ -54,12 +60,7 @@ def requested(order: Sequence[Node]) -> dict[Node, Rational | None]:
 def watches(root: Node) -> list[Watch]:
     """The values that must stay small for the root to be trusted."""
     order = topological([root])
-    found = [
-        watch
-        for node in order
-        if node.op is Op.CALL
-        for watch in node.data[0].watches(node.args, node.data[1])
-    ]
+    found = _numerical(order)
     entries = generators(order)
     if not entries:
         return found
@@ -93,6 +94,22 @@ def watches(root: Node) -> list[Watch]:
             )
             found.append(Watch(node, _STRONG, message))
     return found + _virtual(entries, states, gaps, seen)
+
+
+def _numerical(order: Sequence[Node]) -> list[Watch]:
+    """The watches of the kernels."""
+    results = [node for node in order if node.op is Op.CALL]
+    weights = requested(order, lambda node: node.op is Op.CALL) if results else {}
+    sums: dict[object, list[object]] = {}
+    for node, weight in weights.items():
+        if weight is not None:
+            sums.setdefault((node.data[0], weight), []).append(node.data[1])
+    found = {}
+    for node in results:
+        kernel, key = node.data
+        for watch in kernel.watches(node.args, key, sums.get((kernel, weights.get(node)), [])):
+            found[watch.node.mark] = watch
+    return list(found.values())
 
 
 def _cancels(

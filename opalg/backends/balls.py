@@ -1,6 +1,7 @@
 """Running a tape at one point in ball arithmetic, with as many digits as the result needs."""
 
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,8 @@ from opalg.scalar.node import Op
 _PRECISIONS = (128, 512, 2048, 8192, 32768, 131072)
 # A limit is read off two points, nudged in unrelated directions by these powers of two.
 _NUDGES = (-200, -240)
+# FLINT's working precision is one for the whole process.
+_precision_lock = threading.RLock()
 _NAN = arb("nan")
 _UNDERFLOW = arb(2) ** -1100
 
@@ -147,6 +150,10 @@ class Balls:
 
     def __call__(self, point: Sequence[Rational]) -> Reading:
         """The outputs at exact inputs."""
+        with _precision_lock:
+            return self._read(point)
+
+    def _read(self, point: Sequence[Rational]) -> Reading:
         inputs = [_exact(value) for value in point]
         run = self._converge(inputs, {}, 0)
         values = [

@@ -20,13 +20,6 @@ from opalg.scalar.walk import expand_kernels, parameters, rebuild, substitute, t
 _SMALL_ENTRY, _MOST_ENTRIES = 1500, 300
 
 
-def has_formula(root: Node) -> bool:
-    """Whether it is free of numerical diagonalization."""
-    return all(
-        x.op is not Op.CALL or x.data[0].expanded_size is not None for x in topological([root])
-    )
-
-
 def _without_regulators(root: Node, form: Callable[[Node], Node]) -> Node:
     """The form of the root's limit. The form cancels the poles, and then zero can be put in."""
     root = form(root)

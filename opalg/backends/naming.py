@@ -72,7 +72,7 @@ def latex_name(name: str) -> str:
     if not greek and len(head) > 2 and re.match(r"_[^\W\d_]{3}", name[len(head) :]):
         return _upright(name.replace("_", r"\_"))
     parts = [
-        rf"\{part}" if part in _GREEK else _upright(part)
+        rf"\{part}" if part in _GREEK else {"plus": "+", "minus": "-"}.get(part, _upright(part))
         for part in re.split(r"[\W_]+", name[len(head) :])
         if part
     ]

@@ -74,6 +74,7 @@ def record(roots: Sequence[Node]) -> Tape:
     tape = Tape()
     slot: dict[Node, int] = {}
     position: dict[str, int] = {}
+    kernels: dict[int, Kernel] = {}
     operand: Any
     for node in topological(roots):
         if node.op is Op.SUM:
@@ -81,7 +82,8 @@ def record(roots: Sequence[Node]) -> Tape:
         elif node.op is Op.PARAM:
             operand = position.setdefault(node.data.name, len(position))
         elif node.op is Op.CALL:
-            operand = (*node.data, tuple([slot[x] for x in node.args]))
+            kernel = kernels.setdefault(node.data[0].identity, node.data[0])
+            operand = (kernel, node.data[1], tuple([slot[x] for x in node.args]))
         else:
             operand = slot[node.args[0]] if node.args else node.data
         slot[node] = tape.push(node.op, operand)

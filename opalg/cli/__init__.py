@@ -10,6 +10,7 @@ import typer
 import opalg
 from opalg.cli.check import check
 from opalg.cli.common import reporting
+from opalg.cli.design import emit, solve, sweep
 from opalg.cli.graphs import explain, graph
 from opalg.cli.run import run
 
@@ -20,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (run, check, graph, explain):
+for _command in (run, check, graph, explain, sweep, solve, emit):
     app.command()(reporting(_command))
 
 

@@ -15,6 +15,7 @@ import typer
 from opalg.api.quantity import Quantity, scalar
 from opalg.api.values import canonical
 from opalg.errors import ModelError, OpalgError, OpalgWarning, current_place
+from opalg.files import file_format
 from opalg.language.model import Model, load
 
 ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A .ham file.")]
@@ -108,14 +109,12 @@ def located(model: Model, name: str) -> Iterator[None]:
         current_place.reset(reset)
 
 
-def suffix(path: Path, allowed: Sequence[str], option: str) -> str:
-    """The file's format, which must be one of those allowed."""
-    found = path.suffix.lower().lstrip(".")
-    if found not in allowed:
-        raise typer.BadParameter(
-            f"{path} must end in one of .{', .'.join(allowed)}", param_hint=option
-        )
-    return found
+def suffix(path: Path, allowed: tuple[str, ...], option: str) -> None:
+    """It is wrong usage if the file's format is not one of those allowed."""
+    try:
+        file_format(path, allowed)
+    except OpalgError as fault:
+        raise typer.BadParameter(fault.message, param_hint=option) from None
 
 
 def number(value: complex, digits: int = 10) -> str:

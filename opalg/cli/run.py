@@ -25,10 +25,11 @@ from opalg.cli.common import (
     suffix,
 )
 from opalg.errors import ModelError, warn
-from opalg.files import replacing
+from opalg.files import cell_text, replacing
 from opalg.fock.states import State, state_text
 from opalg.language.model import Model
 from opalg.scalar.node import ZERO
+from opalg.scalar.walk import has_formula
 
 
 def _flag(name: str, help: str) -> Any:
@@ -72,7 +73,7 @@ def run(
 ) -> None:
     """Print the values and closed forms of a model's outputs."""
     if path:
-        suffix(path, ["csv"], "-o")
+        suffix(path, ("csv",), "-o")
     definitions = assignments(variables, "--let", "Delta=w1-wr")
     symbolic |= bool(definitions) and not (latex or poles)
     model = open_model(file, settings)
@@ -149,8 +150,6 @@ def _add_formulas(
     poles: bool,
     as_json: bool,
 ) -> None:
-    from opalg.backends.closed import has_formula
-
     if not has_formula(quantity._node):
         if found.value is None:
             quantity.evaluate()  # raises, and names the parameters that lack values
@@ -220,7 +219,13 @@ def _save(shown: dict[str, Shown], path: Path) -> None:
             assert found.value is not None
             index = indices[name] + [""] * (width - len(indices[name]))
             writer.writerow(
-                [name, *index, found.value.real, *[found.value.imag] * imaginary, found.unit or ""]
+                [
+                    cell_text(name),
+                    *index,
+                    found.value.real,
+                    *[found.value.imag] * imaginary,
+                    found.unit or "",
+                ]
             )
 
 

@@ -99,7 +99,7 @@ class Replay(MatrixKernel):
             results.append(im(value) if imaginary else re(value))
         return results
 
-    def watches(self, args: tuple[Node, ...], key: Any) -> list[Watch]:
+    def watches(self, args: tuple[Node, ...], key: Any, alike: Sequence[Any]) -> list[Watch]:
         if self.tol is None:
             return []
         rows: list[Hashable] = sorted({key[1], key[2] if key[0] == "H" else key[1]})

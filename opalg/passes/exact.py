@@ -1,6 +1,6 @@
 """Numerical diagonalization, and least-action block diagonalization (Cederbaum et al., 1989)."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,10 @@ class Eigensolver(MatrixKernel):
                 own = chosen[:, block]
                 columns = np.take_along_axis(vectors, own[:, None, :], axis=2)
                 solved[n] = _least_action(np.take_along_axis(energies, own, axis=1), columns, block)
-            if name == "stray":
+            if name == "stray" and rest[0]:
+                own = np.take_along_axis(weights, chosen[:, None, a : a + 1], axis=2)
+                results.append(1 - own[:, list(rest[0]), 0].sum(axis=1))
+            elif name == "stray":
                 results.append(solved[n][name])
             else:
                 b, imaginary = rest
@@ -87,13 +90,16 @@ class Eigensolver(MatrixKernel):
             found.append(scale(-2, im(overlap)) if imaginary else scale(1 + (a != b), re(overlap)))
         return found
 
-    def watches(self, args: tuple[Node, ...], key: Any) -> list[Watch]:
+    def watches(self, args: tuple[Node, ...], key: Any, alike: Sequence[Any]) -> list[Watch]:
         ket = ket_text(self.states[key[1]], self.space)
         message = (
             f"exact cannot label {ket} with confidence: a share of {{}} of its dressed state "
             "lies elsewhere. Put the mixed states in one block with keep=[…], or use npad"
         )
-        return [Watch(calls(self, args, [("stray", key[1])])[0], 1 - _CONFIDENT, message)]
+        # Energies that are only used as a sum may swap their labels.
+        lone = {x[1] for x in alike if x[0] == "H" and len(self.blocks[self.block_of[x[1]]]) == 1}
+        group = tuple(sorted(lone)) if key[0] == "H" and key[1] in lone and len(lone) > 1 else ()
+        return [Watch(calls(self, args, [("stray", key[1], group)])[0], 1 - _CONFIDENT, message)]
 
 
 def _least_action(energies: Any, vectors: Any, block: list[int]) -> dict[str, Any]:

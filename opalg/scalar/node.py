@@ -214,8 +214,10 @@ class Kernel:
         """A result's derivative by each input. For kernels without `expanded_size`."""
         raise NotImplementedError
 
-    def watches(self, args: tuple[Node, ...], key: Hashable) -> list[Watch]:
-        """When this result should be doubted."""
+    def watches(
+        self, args: tuple[Node, ...], key: Hashable, alike: Sequence[Hashable]
+    ) -> list[Watch]:
+        """When this result should be doubted, if it is used only in a sum with those `alike`."""
         return []
 
 

@@ -30,6 +30,13 @@ def parameters(roots: Iterable[Node]) -> list[Parameter]:
     return sorted(found.values(), key=lambda parameter: parameter.name)
 
 
+def has_formula(root: Node) -> bool:
+    """Whether it is free of numerical diagonalization."""
+    return all(
+        x.op is not Op.CALL or x.data[0].expanded_size is not None for x in topological([root])
+    )
+
+
 def rebuild(node: Node, new: Mapping[Node, Node]) -> Node:
     """The node over the replacements of its inputs, keeping its label."""
     if all(new.get(x, x) is x for x in node.inputs()):

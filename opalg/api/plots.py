@@ -1,0 +1,185 @@
+"""A sweep as curves or maps."""
+
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from opalg.api.quantity import Quantity
+from opalg.backends.naming import is_plain, latex_name
+from opalg.dependency.drawing import STYLE, save_figure
+from opalg.files import replacing
+from opalg.scalar.arithmetic import flatten
+from opalg.scalar.node import Op
+from opalg.scalar.walk import topological
+
+
+def _label(name: str, unit: str | None, size: bool = False) -> str:
+    text = f"${latex_name(name)}$" if is_plain(name) else name.replace("$", r"\$")
+    return (f"|{text}|" if size else text) + f" ({unit})" * bool(unit)
+
+
+def _energies(outputs: Mapping[str, Quantity]) -> set[str]:
+    """The parameters that stand alone in a term of a Hamiltonian, and so are energies."""
+    order = topological(quantity._node for quantity in outputs.values())
+    sources = {
+        node.label.stage.source for node in order if node.label and node.label.kind == "coupling"
+    }
+    found: set[str] = set()
+    for source in sources:
+        for coefficient in getattr(source, "polynomial", {}).values():
+            for _, factors in flatten(coefficient).terms or [(1, (coefficient,))]:
+                alone = [x for x in factors if x.op not in (Op.IMAG, Op.SQRT, Op.PI)]
+                found.update(x.data.name for x in alone if len(alone) == 1 and x.op is Op.PARAM)
+    return found
+
+
+def _breaks(values: Any) -> Any:
+    """Between neighbours on the last axis: where the sign changes by a pole or a jump."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(values)
+        beside = np.pad(steps, [(0, 0)] * (values.ndim - 1) + [(1, 1)], mode="edge")
+        smooth = np.fmax(beside[..., :-2] / steps, beside[..., 2:] / steps) > 0.3
+        return (values[..., 1:] * values[..., :-1] < 0) & ~smooth
+
+
+def _curve(panel: Any, x: Any, y: Any, untrusted: Any, label: str) -> None:
+    """Solid where it is trusted, and dotted on a grey band where it is not."""
+    gaps = np.flatnonzero(_breaks(y)) + 1
+    along, whole, solid = (
+        np.insert(v, gaps, np.nan) for v in (x, y, np.where(untrusted, np.nan, y))
+    )
+    (line,) = panel.plot(along, solid, label=label, marker="." if len(x) < 30 else "")
+    if untrusted.any():
+        panel.plot(along, whole, ":", color=line.get_color(), linewidth=1)
+        edges = np.repeat(np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]), 2)[1:-1]
+        band = {
+            "transform": panel.get_xaxis_transform(),
+            "color": "0.9",
+            "linewidth": 0,
+            "zorder": -1,
+        }
+        panel.fill_between(edges, 0, 1, where=np.repeat(untrusted, 2), **band)
+
+
+def _curves(
+    figure: Figure, x: Any, xlabel: str, shown: list[tuple[str, str | None, Any, Any]]
+) -> None:
+    units = list(dict.fromkeys(unit for _, unit, _, _ in shown))
+    panels = figure.subplots(len(units), sharex=True, squeeze=False)[:, 0]
+    order = np.argsort(x)
+    for panel, unit in zip(panels, units, strict=True):
+        names, trusted, shaded = [], [], False
+        for name, _, values, untrusted in (item for item in shown if item[1] == unit):
+            names.append(name)
+            parts = (
+                {"Re ": values.real, "Im ": values.imag}
+                if np.iscomplexobj(values)
+                else {"": values}
+            )
+            for prefix, part in parts.items():
+                _curve(panel, x[order], part[order], untrusted[order], prefix + _label(name, None))
+                trusted.append(part[~untrusted])
+            shaded |= bool(untrusted.any())
+        # Near a pole a curve leaves the frame, rather than flattening all the rest.
+        if shaded and (kept := np.concatenate(trusted)).size and np.ptp(kept):
+            low, high = np.percentile(kept, [2, 98])
+            panel.set_ylim(
+                low - 0.3 * (high - low or np.ptp(kept)), high + 0.3 * (high - low or np.ptp(kept))
+            )
+        if panel.get_ylim()[0] < 0 < panel.get_ylim()[1]:
+            panel.axhline(0, color="0.7", linewidth=0.7, zorder=0)
+        panel.set_ylabel(_label(names[0], unit) if len(names) == 1 else unit or "")
+        panel.margins(x=0)
+        handles = [
+            *panel.get_legend_handles_labels()[0],
+            *[Patch(color="0.9", label="dotted: not trusted")] * shaded,
+        ]
+        if len(handles) > 1:
+            panel.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    panels[-1].set_xlabel(xlabel)
+
+
+def _map(panel: Any, x: Any, y: Any, label: str, values: Any, untrusted: Any) -> None:
+    rows, columns = np.argsort(x), np.argsort(y)
+    x, y = x[rows], y[columns]
+    values, untrusted = (v[np.ix_(rows, columns)].T for v in (values, untrusted))
+    sizes = abs(values)
+    scale = sizes[(sizes > 0) & (~untrusted if (sizes[~untrusted] > 0).any() else True)]
+    low, high = np.percentile(scale, [0.5, 99.5]) if scale.size else (1, 1)
+    low = max(low, high * 1e-8)
+    norm = LogNorm(low, high if high > low else 10 * high, clip=True)
+    image = panel.pcolormesh(
+        x, y, np.maximum(sizes, low), norm=norm, shading="nearest", rasterized=True
+    )
+    panel.figure.colorbar(image, ax=panel, label=label)
+    if not np.iscomplexobj(values):
+        hidden = untrusted.copy()
+        hidden[:, 1:] |= _breaks(values)
+        hidden[1:] |= _breaks(values.T).T
+        if (values[~hidden] < 0).any() and (values[~hidden] > 0).any():
+            panel.contour(
+                x,
+                y,
+                np.ma.array(values, mask=hidden),
+                [0],
+                colors="red",
+                linewidths=1,
+                corner_mask=False,
+            )
+    veil = np.ma.array(np.ones(values.shape), mask=~untrusted)
+    panel.pcolormesh(
+        x,
+        y,
+        veil,
+        cmap=ListedColormap([(0.85, 0.85, 0.85, 0.8)]),
+        shading="nearest",
+        rasterized=True,
+    )
+
+
+def plot(
+    outputs: Mapping[str, Quantity],
+    data: Mapping[str, Any],
+    untrusted: Mapping[str, Any],
+    unit: str | None,
+    path: str | os.PathLike[str] | None,
+) -> Figure:
+    """The figure. `data` holds the axes and the outputs by name."""
+    energies = _energies(outputs)
+    axes = [
+        (x, _label(name, unit if name in energies else None))
+        for name, x in data.items()
+        if name not in outputs
+    ]
+    shown = [
+        (name, unit if x._origin.energy == 1 else None, data[name], untrusted[name])
+        for name, x in outputs.items()
+    ]
+    with matplotlib.rc_context(STYLE):
+        if len(axes) == 1:
+            figure = Figure(figsize=(7.5, 4.5), layout="constrained")
+            _curves(figure, *axes[0], shown)
+        else:
+            across = len(shown) if len(shown) < 4 else math.ceil(math.sqrt(len(shown)))
+            down = math.ceil(len(shown) / across)
+            figure = Figure(figsize=(5.4 * across, 4.2 * down + 0.3), layout="constrained")
+            for at, (name, own, values, mask) in enumerate(shown, 1):
+                panel = figure.add_subplot(down, across, at, xlabel=axes[0][1], ylabel=axes[1][1])
+                _map(panel, axes[0][0], axes[1][0], _label(name, own, size=True), values, mask)
+            keys = [
+                Line2D([], [], color="red", label="zero"),
+                Patch(color="0.85", label="not trusted"),
+            ]
+            figure.legend(handles=keys, loc="outside upper center", ncols=2, frameon=False)
+        if path is not None:
+            with replacing(path) as scratch:
+                save_figure(figure, scratch, 150)
+    return figure

@@ -1,0 +1,178 @@
+"""opalg sweep, solve and emit."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from opalg.api import sweeps
+from opalg.cli.common import (
+    ModelFile,
+    OutputName,
+    Settings,
+    assignments,
+    issued,
+    located,
+    number,
+    one_quantity,
+    open_model,
+    suffix,
+)
+from opalg.errors import OpalgError
+from opalg.files import replacing
+
+
+def _ranges(texts: list[str], option: str, example: str) -> dict[str, str]:
+    found = assignments(texts, option, example)
+    for name, text in found.items():
+        if text.count(":") != example.count(":"):
+            raise typer.BadParameter(
+                f"'{name}={text}' should look like {example}", param_hint=option
+            )
+    return found
+
+
+@contextmanager
+def _progress_bar(shown: bool) -> Iterator[Callable[[int, int], None] | None]:
+    if not shown:
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(
+        console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False
+    ) as bar:
+        task = bar.add_task("sweeping", total=None)
+        yield (
+            lambda done, total: (
+                bar.update(task, completed=done, total=total) if done < total else bar.stop()
+            )
+        )
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client, KilledWorker
+        from distributed.client import CancelledError
+    except ImportError:
+        raise OpalgError("--scheduler needs Dask: install opalg with its [dask] extra") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError, TypeError) as fault:
+        raise OpalgError(f"cannot reach a Dask scheduler at {address}: {fault}") from None
+    try:
+        with client:
+            yield client.get_executor(pure=False)
+    except (CancelledError, KilledWorker, ImportError, OSError) as fault:
+        raise OpalgError(f"the cluster at {address} did not finish the sweep: {fault!r}") from None
+
+
+def sweep(
+    file: ModelFile,
+    over: Annotated[
+        list[str],
+        typer.Option(metavar="NAME=START:STOP:COUNT", help="An axis. Repeat it for a grid."),
+    ],
+    outputs: Annotated[
+        list[str] | None, typer.Argument(metavar="[OUTPUT]...", help="By default, all.")
+    ] = None,
+    path: Annotated[
+        Path | None, typer.Option("-o", "--output", help="A .csv or .npz file.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="A .png, .svg or .pdf file.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Evaluate outputs on a grid. Without -o or --plot, csv goes to stdout."""
+    axes = _ranges(over, "--over", "g=0:0.1:200")
+    if path:
+        suffix(path, sweeps.FORMATS, "-o")
+    if plot:
+        suffix(plot, sweeps.PLOTS, "--plot")
+        if len(axes) > 2:
+            raise typer.BadParameter("a plot takes one or two axes", param_hint="--plot")
+    model = open_model(file, settings)
+    bar = sys.stderr.isatty() and bool(path or plot or not sys.stdout.isatty())
+    with _cluster(scheduler) as executor, _progress_bar(bar) as progress:
+        result = sweeps.Sweep(
+            model._named(outputs) if outputs else model, axes, None, executor, progress
+        )
+        shown = result._thinned() if plot else None
+        if shown is result or (shown is not None and not path):
+            shown.untrusted  # noqa: B018 (computes it once, with its warnings)
+        if path:
+            result.save(path)
+        elif not plot:
+            result._write_csv(sys.stdout)
+        if shown is not None:
+            shown.plot(plot)
+
+
+def solve(
+    file: ModelFile,
+    output: OutputName,
+    span: Annotated[
+        str, typer.Option("--for", metavar="NAME=LOW:HIGH", help="The parameter and its range.")
+    ],
+    settings: Settings = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Find every zero of an output in a range. Poles and jumps are not zeros."""
+    ((name, ends),) = _ranges([span], "--for", "Delta1=-1:-0.2").items()
+    model = open_model(file, settings)
+    quantity = one_quantity(model, output)
+    with located(model, output):
+        zeros = quantity.solve({name: ends.split(":")})
+    if as_json:
+        print(
+            json.dumps(
+                {"unit": model.unit, "parameter": name, "zeros": zeros, "warnings": issued.get()}
+            )
+        )
+        return
+    for zero in zeros:
+        print(f"{name} = {number(zero, 12)}")
+    if not zeros:
+        print(f"{output} has no zero in this range", file=sys.stderr)
+
+
+class Target(StrEnum):
+    """The languages that a formula can be written in."""
+
+    python = "python"
+    c = "c"
+    latex = "latex"
+
+
+def emit(
+    file: ModelFile,
+    output: OutputName,
+    to: Annotated[Target, typer.Option(help="The language.")] = Target.python,
+    path: Annotated[
+        Path | None, typer.Option("-o", "--output", help="A file, instead of stdout.")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Write an output's formula as stand-alone source."""
+    model = open_model(file, settings)
+    quantity = one_quantity(model, output)
+    with located(model, output):
+        source = quantity.emit(to.value)
+    if path is None:
+        print(source, end="")
+        return
+    with replacing(path) as scratch:
+        scratch.write_text(source, "utf-8")
