@@ -36,6 +36,7 @@ from opalg.api.sweeps import sweep
 from opalg.bounds import limits
 from opalg.errors import LimitError, ModelError, OpalgError, OpalgWarning, ParameterError, PoleError
 from opalg.language.model import Model, load, loads
+from opalg.language.tables import table
 
 __version__ = "0.1.0"
 
@@ -95,6 +96,7 @@ __all__ = [
     "sx",
     "sy",
     "sz",
+    "table",
     "tan",
     "transform",
     "zz",

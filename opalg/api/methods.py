@@ -24,7 +24,8 @@ class Series(Pass):
         super().__init__(source, method, selection)
         self.through, self.resum = order, resum
         self.order, self.strict = order, True
-        self.algebraic = self.algebraic and selection.keep is None
+        if selection.keep is not None:
+            self.algebraic = self.linked = False
         self.start = source.lowest(selection, order)
         if resum:
             self.start_afresh()

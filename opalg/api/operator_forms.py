@@ -10,7 +10,7 @@ from fractions import Fraction
 from opalg.algebra.modes import Kind, Mode
 from opalg.algebra.monomial import Monomial
 from opalg.algebra.polynomial import Polynomial
-from opalg.api.reading import read_checked
+from opalg.api.reading import read_elements
 from opalg.api.recipes import Plain, Recipe
 from opalg.bounds import limits
 from opalg.errors import ModelError
@@ -115,7 +115,7 @@ def normal_ordered(recipe: Recipe, degree: int) -> Polynomial:
     for bra, ket in sorted(pairs, key=lambda pair: (_quanta(pair[0]) + _quanta(pair[1]), pair)):
         up, down = dict(bra), dict(ket)
         modes = sorted(up.keys() | down.keys())
-        terms: list[tuple[int, Node]] = [(1, read_checked(recipe, [(1, bra, ket)]))]
+        terms: list[tuple[int, Node]] = [(1, read_elements(recipe, [(1, bra, ket)]))]
         own = tuple((mode, up.get(mode, 0), down.get(mode, 0)) for mode in modes)
         for drops in itertools.product(*(range(min(p, q) + 1) for _, p, q in own)):
             lower = tuple(
@@ -151,6 +151,6 @@ def pauli(recipe: Recipe, modes: Sequence[Mode]) -> dict[str, Node]:
             elements.append((1 - turns % 4, make_state(columns), make_state(rows)))
         unit = IMAG if word.count("Y") % 2 else ONE
         found[word] = multiply(
-            multiply(unit, const(_HALF ** len(modes))), read_checked(recipe, elements)
+            multiply(unit, const(_HALF ** len(modes))), read_elements(recipe, elements)
         )
     return found

@@ -10,10 +10,11 @@ from opalg.algebra import polynomial
 from opalg.algebra.modes import Space
 from opalg.algebra.monomial import creators_first, monomial_text
 from opalg.algebra.polynomial import Polynomial
+from opalg.api import exporting
 from opalg.api.expression import Expression, Origin, expression
 from opalg.api.kets import member, mode_of, read_state
 from opalg.api.quantity import Quantity, as_scalar, whole_number
-from opalg.api.reading import read_checked
+from opalg.api.reading import read_elements
 from opalg.api.recipes import Derived, Pass, Plain, Recipe, Sum
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError
@@ -41,7 +42,7 @@ class Readable(Expression):
         if not isinstance(states, tuple) or len(states) != 2:
             raise ModelError("a matrix element needs a bra and a ket, as in H[(0, 1), (1, 0)]")
         bra, ket = (read_state(state, self._space) for state in states)
-        return Quantity(read_checked(self._as_recipe(), [(1, bra, ket)]), self._origin)
+        return Quantity(read_elements(self._as_recipe(), [(1, bra, ket)]), self._origin)
 
     def __iter__(self) -> Iterator[Self]:
         raise TypeError("an operator is not a sequence")
@@ -85,6 +86,50 @@ class Readable(Expression):
         kets = list(map(dict, all_states(self._space))) if states is None else list(states)
         limits.check("terms", 100 * len(kets) ** 2, f"a symbolic matrix on {len(kets)} states")
         return sympy.Matrix([[self[i, j].to_sympy(reduced) for j in kets] for i in kets])
+
+    def _numbers(
+        self, values: Mapping[str, Any], levels: Any, states: Any
+    ) -> tuple[Any, list[int]]:
+        return exporting.to_sparse(self._as_recipe(), self._origin.scopes, values, levels, states)
+
+    def to_scipy(
+        self,
+        values: Mapping[str, Any] | None = None,
+        /,
+        *,
+        levels: Any = None,
+        states: Any = None,
+        **named: Any,
+    ) -> Any:
+        """A sparse matrix at these parameter values, with the last mode counting fastest.
+
+        `levels` is one number for all bosons, or one by mode. `states` lists the rows instead.
+        """
+        return self._numbers({**(values or {}), **named}, levels, states)[0]
+
+    def to_numpy(
+        self,
+        values: Mapping[str, Any] | None = None,
+        /,
+        *,
+        levels: Any = None,
+        states: Any = None,
+        **named: Any,
+    ) -> Any:
+        """Like `to_scipy`, as an array."""
+        return exporting.to_dense(self._numbers({**(values or {}), **named}, levels, states)[0])
+
+    def to_qutip(
+        self,
+        values: Mapping[str, Any] | None = None,
+        /,
+        *,
+        levels: Any = None,
+        states: Any = None,
+        **named: Any,
+    ) -> Any:
+        """Like `to_scipy`, as a Qobj with one of its dims for each mode."""
+        return exporting.to_qobj(*self._numbers({**(values or {}), **named}, levels, states))
 
     def to_latex(self) -> str:
         """The operator in LaTeX."""

@@ -10,12 +10,12 @@ from opalg.api.kets import member, read_state
 from opalg.api.methods import Exact, Listed, Pivoting, Series
 from opalg.api.operators import Effective, Operator, Readable, readable
 from opalg.api.quantity import Quantity, scalar, whole_number
-from opalg.api.reading import read_checked
+from opalg.api.reading import read_zz
 from opalg.api.recipes import Carried, Derived, Recipe
 from opalg.bounds import limits
 from opalg.errors import ModelError, warn
 from opalg.fock.matrix import select_orders
-from opalg.fock.states import VACUUM, State, ket_text, make_state
+from opalg.fock.states import State, ket_text
 from opalg.passes.selection import Selection
 
 
@@ -185,11 +185,7 @@ def zz(Heff: Any, a: Any, b: Any) -> Quantity:
     first, second = member(a, Heff._space), member(b, Heff._space)
     if first is second:
         raise ModelError(f"zz needs two modes, and both are {first.name}")
-    both, one, other = (
-        make_state(dict.fromkeys(m, 1)) for m in ((first, second), [first], [second])
-    )
-    elements = [(1, both, both), (-1, one, one), (-1, other, other), (1, VACUUM, VACUUM)]
-    return Quantity(read_checked(Heff._as_recipe(), elements), Heff._origin)
+    return Quantity(read_zz(Heff._as_recipe(), first, second), Heff._origin)
 
 
 def normal_ordered(Heff: Any, degree: int) -> Operator:

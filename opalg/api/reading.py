@@ -3,17 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from opalg.algebra.modes import Kind
+from opalg.algebra.modes import Kind, Mode
 from opalg.api.methods import Exact, Pivoting, Series
 from opalg.api.recipes import Given, Pass, Recipe
 from opalg.errors import LimitError, warn
 from opalg.fock.basis import Basis
-from opalg.fock.states import State
+from opalg.fock.labels import Label, Stage
+from opalg.fock.states import VACUUM, State, make_state
 from opalg.passes.commutators import Degenerate
-from opalg.scalar.node import Node, weighted
+from opalg.scalar.node import Node, named, weighted
 
 #: A weight, a bra and a ket.
 Element = tuple[int, State, State]
+
+# With no more modes than this, results share one derivation and no cluster is cut out.
+_FEW_MODES = 4
 
 
 def read(recipe: Recipe, elements: Sequence[Element], basis: Basis) -> Node:
@@ -35,23 +39,72 @@ def read(recipe: Recipe, elements: Sequence[Element], basis: Basis) -> Node:
     return weighted([(1, node) for node in by_order])
 
 
-def read_checked(recipe: Recipe, elements: Sequence[Element]) -> Node:
+def _read_within(recipe: Recipe, elements: Sequence[Element], only: frozenset[Mode] | None) -> Node:
     """Like `read`, with a warning if a cut-off changes a series."""
-    basis = Basis()
-    node = read(recipe, elements, basis)
+    node = read(recipe, elements, basis := Basis(only))
     parts = list(recipe.walk())
     for part in parts:
         if isinstance(part, Pass):
             part.states_read.update(state for _, i, j in elements for state in (i, j))
             part.nodes_read[node.mark] = node
     series = [part for part in parts if isinstance(part, Series)]
-    if series and not any(isinstance(part, Exact | Pivoting | Given) for part in parts):
-        modes = recipe.space.modes if basis.only is None else sorted(basis.only)
+    numerical = any(isinstance(part, Exact | Pivoting | Given) for part in parts)
+    if series and not numerical and not any(part.resum for part in series):
+        modes = recipe.space.modes if only is None else sorted(only)
         cut = [mode.name for mode in modes if mode.levels and mode.kind is Kind.BOSON]
-        strict = not any(part.resum for part in series)
-        if cut and strict and read(recipe, elements, replace(basis, uncut=True)).mark != node.mark:
+        if cut and read(recipe, elements, replace(basis, uncut=True)).mark != node.mark:
             warn(
                 f"the `levels` of {', '.join(cut[:6])} cut off states that this series passes "
                 "through, which changes it. Raise `levels`, or leave it out: a series needs none"
             )
     return node
+
+
+def _reach(recipe: Recipe) -> int | None:
+    """The order that bounds the clusters, if it pays and is right to read from clusters."""
+    orders = [part.through for part in recipe.walk() if isinstance(part, Series)]
+    return (
+        max(orders) if orders and recipe.linked and len(recipe.links.orders) > _FEW_MODES else None
+    )
+
+
+def read_zz(recipe: Recipe, a: Mode, b: Mode) -> Node:
+    """E11 - E10 - E01 + E00."""
+    both, one, other = (make_state(dict.fromkeys(modes, 1)) for modes in ((a, b), [a], [b]))
+    elements = [(1, both, both), (-1, one, one), (-1, other, other), (1, VACUUM, VACUUM)]
+    order = _reach(recipe)
+    return _read_within(
+        recipe, elements, None if order is None else recipe.links.joining(a, b, order)
+    )
+
+
+def read_elements(recipe: Recipe, elements: Sequence[Element]) -> Node:
+    """A weighted sum of elements.
+
+    Where far modes are not idle, an energy is that of the vacuum plus what changes near the excited
+    modes, and a coupling comes from near the modes that it changes.
+    """
+    order = _reach(recipe)
+    if order is None or not recipe.links.pumped:
+        return _read_within(recipe, elements, None)
+    energies = sum(weight for weight, i, j in elements if i == j)
+    involved = {mode for _, i, j in elements for mode, _ in (i if i == j else {*i} ^ {*j})}
+    excited = max(len(i) + len(j) for _, i, j in elements)
+    local = [*elements, *[(-energies, VACUUM, VACUUM)] * bool(energies)]
+    node = _read_within(recipe, local, recipe.links.around(involved, order, excited))
+    return weighted([(1, node), (energies, _vacuum_energy(recipe, order))]) if energies else node
+
+
+def _vacuum_energy(recipe: Recipe, order: int) -> Node:
+    """The sum of what each mode adds to the vacuum energy of the modes before it."""
+    if recipe.vacuum_energy is None:
+        vacuum = [(1, VACUUM, VACUUM)]
+        parts = [(1, read(recipe, vacuum, Basis(frozenset())))]
+        for mode in sorted(recipe.links.orders):
+            before = frozenset(m for m in recipe.links.around([mode], order, 0) if m < mode)
+            with_it, without = (_read_within(recipe, vacuum, x) for x in (before | {mode}, before))
+            parts.append((1, weighted([(1, with_it), (-1, without)])))
+        # Under a name it stays one node, which cancels as a whole in a difference of energies.
+        label = Label("total", Stage("model", 1, 0, recipe.space), VACUUM, VACUUM)
+        recipe.vacuum_energy = named(weighted(parts), label)
+    return recipe.vacuum_energy

@@ -13,6 +13,7 @@ from opalg.algebra.polynomial import Polynomial, are_conjugate, unmatched
 from opalg.bounds import limits
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
+from opalg.fock.clusters import Links
 from opalg.fock.labels import Label, Stage
 from opalg.fock.matrix import Combination, Hermitian, Lifted, Matrix, Table
 from opalg.fock.projection import Projection, Terms
@@ -42,6 +43,10 @@ class Recipe:
         self.fault: ModelError | None = next((s.fault for s in sources if s.fault), None)
         #: Whether it comes from operators and series alone, and so exists in every basis.
         self.algebraic: bool = all(source.algebraic for source in sources)
+        #: Whether it is a sum over linked clusters of its terms, as a strict series is.
+        self.linked: bool = all(source.linked for source in sources)
+        #: Kept for all the energies that are read from clusters.
+        self.vacuum_energy: Node | None = None
         self._made: dict[Basis, Matrix] = {}
 
     def make(self, basis: Basis) -> Matrix:
@@ -92,6 +97,15 @@ class Recipe:
             yield (recipe := stack.pop())
             stack += [source for source in recipe.sources if source not in seen]
             seen.update(recipe.sources)
+
+    @cached_property
+    def links(self) -> Links:
+        """How its operators join the modes."""
+        if len(self.sources) == 1:
+            return self.sources[0].links
+        return Links(
+            [term for part in self.walk() if isinstance(part, Plain) for term in part.terms.all]
+        )
 
     def bounded(self) -> bool:
         """Whether every sector can be seen to be finite."""
@@ -159,7 +173,7 @@ class Given(Recipe):
 
     def __init__(self, entries: dict[tuple[State, State], Node], space: Space) -> None:
         super().__init__(())
-        self.space, self.algebraic = space, False
+        self.space, self.algebraic, self.linked = space, False, False
         pairs = (
             pair
             for pair, x in entries.items()
@@ -192,6 +206,7 @@ class Derived(Recipe):
 
     def __init__(self, build: Callable[..., Matrix], *sources: Recipe) -> None:
         super().__init__(sources)
+        self.linked &= len(sources) == 1
         self.build = build
 
     def make(self, basis: Basis) -> Matrix:
@@ -248,7 +263,7 @@ class Pass(Recipe):
 
     def start_afresh(self) -> None:
         """Mark the result as having order 0 on its diagonal and order 1 off it."""
-        self.order, self.strict, self.fault = None, False, None
+        self.order, self.strict, self.fault, self.linked = None, False, None, False
 
 
 class Carried(Recipe):
@@ -256,7 +271,7 @@ class Carried(Recipe):
 
     def __init__(self, operator: Recipe, result: Recipe) -> None:
         super().__init__([operator, result])
-        self.passes = result.frame()
+        self.passes, self.linked = result.frame(), False
 
     def make(self, basis: Basis) -> Matrix:
         matrix = self.sources[0].matrix(basis)

@@ -102,7 +102,7 @@ class Line:
 def steps(root: Node, latex: bool) -> tuple[list[Line], str]:
     """The steps, under their physical names where they have one, and the final formula."""
     (root,), dropped = stepwise(
-        [root], lambda label: label.kind not in ("coupling", "generator", "commutator")
+        [root], lambda label: label.kind not in ("coupling", "total", "generator", "commutator")
     )
     taken = {python_name(parameter.name).partition("[")[0] for parameter in parameters([root])}
     names: dict[Node, str] = {}

@@ -1,70 +1,190 @@
-"""A running bound on rounding errors, added to a tape as further steps.
+"""Bounds on rounding errors, added to a tape as further steps.
 
-Each slot gets a first-order bound on its error, in units of the rounding of one operation. Where
-a result's bound is too large a part of it, the point is marked for higher precision.
+Where a result's bound is too large a part of it, the point is marked for higher precision.
 """
 
 from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
 
-from opalg.backends.tape import MAX, Tape
+from opalg.backends.tape import MAX, Tape, operands
 from opalg.scalar.node import Op
 
 # Eight digits are promised. The spare one covers the rounding that builds up along a long sum.
 _ACCURACY = 1e-9
 _KERNEL_ACCURACY = 1e-12
 
-Terms = list[tuple[float, tuple[int, ...]]]
+Terms = list[tuple[Any, tuple[int, ...]]]
 
 
-class _Guard:
+class Guard:
+    """A copy of a tape that is being extended."""
+
     def __init__(self, plain: Tape, rounding: float) -> None:
         self.tape, self.rounding = Tape(plain.inputs), rounding
         #: For each slot of the plain tape, its place on the new one.
         self.value: list[int] = []
-        #: By new slot. Constants have no entry.
-        self.error: dict[int, int] = {}
-        self._sizes: dict[int, int] = {}
         #: Slots that are negative or NaN where something is too uncertain.
         self.margins: list[int] = []
-        self._checked: set[tuple[int, ...]] = set()
-        for op, operand in plain.steps:
-            self.value.append(self._copy(op, operand))
+        self._sizes: dict[int, int] = {}
 
     def size(self, slot: int) -> int:
+        """The slot of an absolute value."""
         if slot not in self._sizes:
             self._sizes[slot] = self.tape.push(Op.ABS, slot)
         return self._sizes[slot]
 
-    def require(self, slots: Sequence[int], accuracy: float) -> None:
+    def copy(self, op: int, operand: Any) -> int:
+        """Append a step of the plain tape."""
+        value = self.value
+        if op == Op.SUM:
+            operand = [(c, tuple([value[x] for x in slots])) for c, slots in operand]
+        elif op == Op.CALL:
+            operand = (*operand[:2], tuple([value[x] for x in operand[2]]))
+        elif op > Op.SUM:
+            operand = value[operand]
+        return self.tape.push(op, operand)
+
+    def check(self, parts: Sequence[int]) -> None:
+        """Mark the points where the result with these plain slots has too few right digits."""
+        raise NotImplementedError
+
+
+def _constants(plain: Tape) -> set[int]:
+    found: set[int] = set()
+    for slot, step in enumerate(plain.steps):
+        if step[0] not in (Op.PARAM, Op.CALL) and found.issuperset(operands(step)):
+            found.add(slot)
+    return found
+
+
+def _linear_form(plain: Tape, slot: int) -> list[tuple[Any, int | None]] | None:
+    """A slot as small multiples of inputs plus a constant, if that is what it is."""
+    op, operand = plain.steps[slot]
+    if op != Op.SUM:
+        return [(1, slot)] if op == Op.PARAM else None
+    for c, slots in operand:
+        simple = len(slots) == 1 and plain.steps[slots[0]][0] == Op.PARAM
+        if slots and not (simple and 4 % c.denominator == 0 and abs(c) < 256):
+            return None
+    return [(c, slots[0] if slots else None) for c, slots in operand] if len(operand) < 32 else None
+
+
+def is_series(plain: Tape, needed: Sequence[int]) -> bool:
+    """Whether the needed slots are polynomials in the inputs and in inverses of linear forms."""
+    constants = _constants(plain)
+    return all(
+        op <= Op.SUM
+        or needed[slot] < 0
+        or slot in constants
+        or (op == Op.INV and _linear_form(plain, x))
+        for slot, (op, x) in enumerate(plain.steps)
+    )
+
+
+class SeriesGuard(Guard):
+    """For a strict series, at about half the cost of `RunningGuard`.
+
+    Each gap is summed without cancellation error, from inputs that are split into a coarse part
+    and the rest. All that is left is a polynomial in accurate values, whose error is bounded by
+    its degree times the same polynomial of absolute values.
+    """
+
+    def __init__(self, plain: Tape, rounding: float, needed: Sequence[int]) -> None:
+        super().__init__(plain, rounding)
+        push = self.tape.push
+        inverted = [
+            x for slot, (op, x) in enumerate(plain.steps) if op == Op.INV and needed[slot] >= 0
+        ]
+        forms = {x: form for x in inverted if (form := _linear_form(plain, x))}
+        inputs = {slot: push(op, x) for slot, (op, x) in enumerate(plain.steps) if op == Op.PARAM}
+        atoms = {x: inputs[x] for form in forms.values() for _, x in form if x is not None}
+        offsets = [c for form in forms.values() for c, x in form if x is None]
+        scale = [(1, (self.size(slot),)) for slot in atoms.values()]
+        whole = push(Op.SUM, [*scale, (max(map(abs, offsets), default=0), ())])
+        self._coarse = push(Op.SUM, [(2**20, (whole,))])
+        split = {x: self._split(slot) for x, slot in atoms.items()}
+        for slot, (op, operand) in enumerate(plain.steps):
+            if slot in forms and len(forms[slot]) > 1:
+                self.value.append(self._gap(forms[slot], split))
+            else:
+                self.value.append(inputs[slot] if op == Op.PARAM else self.copy(op, operand))
+
+        self._bound: dict[int, int] = {}
+        self._degree: dict[int, int] = {}
+        inverses = []
+        for slot, (op, operand) in enumerate(plain.steps):
+            if needed[slot] >= 0 and op == Op.SUM:
+                terms = [(abs(c), tuple([self._bound[x] for x in slots])) for c, slots in operand]
+                self._bound[slot] = push(Op.SUM, terms)
+                self._degree[slot] = 1 + max(
+                    sum([self._degree[x] for x in slots]) for _, slots in operand
+                )
+            elif needed[slot] >= 0:
+                self._bound[slot], self._degree[slot] = self.size(self.value[slot]), 1
+                inverses += [self._bound[slot]] * (op == Op.INV and len(forms.get(operand, ())) > 1)
+        # This close to a pole, it matters that the inputs themselves are rounded decimals.
+        if inverses:
+            nearest = push(MAX, inverses)
+            self.margins.append(push(Op.SUM, [(1, ()), (-rounding / _ACCURACY, (nearest, whole))]))
+
+    def _split(self, slot: int) -> tuple[int, int]:
+        """A multiple of a unit so coarse that sums of them are exact, and the remainder."""
+        push = self.tape.push
+        raised = push(Op.SUM, [(1, (slot,)), (1, (self._coarse,))])
+        high = push(Op.SUM, [(1, (raised,)), (-1, (self._coarse,))])
+        return high, push(Op.SUM, [(1, (slot,)), (-1, (high,))])
+
+    def _gap(self, form: list[tuple[Any, int | None]], split: dict[int, tuple[int, int]]) -> int:
+        push = self.tape.push
+        pairs = [(c, split[x]) for c, x in form if x is not None]
+        rest: Terms = [(c, (low,)) for c, (_, low) in pairs]
+        if offset := sum(c for c, x in form if x is None):
+            head = Fraction(float(offset))
+            pairs.append((1, self._split(push(Op.CONST, head))))
+            rest += [(1, (pairs[-1][1][1],)), (offset - head, ())]
+        high = push(Op.SUM, [(c, (x,)) for c, (x, _) in pairs])
+        return push(Op.SUM, [(1, (high,)), *rest])
+
+    def check(self, parts: Sequence[int]) -> None:
+        terms: Terms = [(1, (self.size(self.value[slot]),)) for slot in parts]
+        terms += [(-self._degree[x] * self.rounding / _ACCURACY, (self._bound[x],)) for x in parts]
+        self.margins.append(self.tape.push(Op.SUM, terms))
+
+
+class RunningGuard(Guard):
+    """For any tape: each slot gets a first-order bound on its error, in units of one rounding."""
+
+    def __init__(self, plain: Tape, rounding: float, needed: Sequence[int]) -> None:
+        super().__init__(plain, rounding)
+        #: By new slot. Constants have no entry.
+        self.error: dict[int, int] = {}
+        self._checked: set[tuple[int, ...]] = set()
+        for step, last in zip(plain.steps, needed, strict=True):
+            self.value.append(slot := self.copy(*step))
+            if last >= 0 and (bound := self._bound(slot, *self.tape.steps[slot])):
+                self.error[slot] = self.tape.push(Op.SUM, bound)
+
+    def check(self, parts: Sequence[int]) -> None:
+        self._require([self.value[slot] for slot in parts], _ACCURACY)
+
+    def _require(self, slots: Sequence[int], accuracy: float) -> None:
         """Mark the points where these slots, taken together, are less accurate than this."""
         terms: Terms = [(1, (self.size(slot),)) for slot in slots]
         terms += [(-self.rounding / accuracy, (self.error[x],)) for x in slots if x in self.error]
         self.margins.append(self.tape.push(Op.SUM, terms))
 
-    def _copy(self, op: int, operand: object) -> int:
-        push, value = self.tape.push, self.value
+    def _bound(self, slot: int, op: int, operand: Any) -> Terms:
         if op == Op.SUM:
-            assert isinstance(operand, list)
-            terms = [(c, tuple([value[x] for x in slots])) for c, slots in operand]
-            slot = push(op, terms)
-            bound = self._bound_sum(terms)
-        elif op == Op.CALL:
-            assert isinstance(operand, tuple)
-            args = tuple([value[x] for x in operand[2]])
-            slot, bound = push(op, (*operand[:2], args)), []
-            if args not in self._checked:
-                self._checked.add(args)
-                self.require(args, _KERNEL_ACCURACY)
-        elif op > Op.SUM:
-            assert isinstance(operand, int)
-            slot = push(op, value[operand])
-            bound = self._bound_function(op, value[operand], slot)
-        else:
-            slot = push(op, operand)
-            bound = [(1, (self.size(slot),))] if op == Op.PARAM else []
-        if bound:
-            self.error[slot] = push(Op.SUM, bound)
-        return slot
+            return self._bound_sum(operand)
+        if op == Op.CALL:
+            if operand[2] not in self._checked:
+                self._checked.add(operand[2])
+                self._require(operand[2], _KERNEL_ACCURACY)
+            return []
+        if op > Op.SUM:
+            return self._bound_function(op, operand, slot)
+        return [(1, (self.size(slot),))] if op == Op.PARAM else []
 
     def _bound_sum(self, terms: Terms) -> Terms:
         bound: Terms = []
@@ -83,7 +203,7 @@ class _Guard:
             return []
         error, push = self.error[x], self.tape.push
         if op == Op.SIGN:
-            self.require([x], 1 / 16)
+            self._require([x], 1 / 16)
             return []
         if op in (Op.INV, Op.PINV):
             return [(1, (error, y, y))]
@@ -109,7 +229,10 @@ def guarded(
     watched slots with their limits. The outputs are all the parts; then for each result the
     largest watched value in units of its limit; then a value that is 0 wherever all is accurate.
     """
-    guard = _Guard(plain, rounding)
+    needed = Tape(
+        plain.inputs, plain.steps, [slot for parts in results for slot in parts]
+    ).last_uses()
+    guard = (SeriesGuard if is_series(plain, needed) else RunningGuard)(plain, rounding, needed)
     tape, value = guard.tape, guard.value
     tape.outputs = [value[slot] for parts in results for slot in parts]
     for watched in doubts:
@@ -122,7 +245,7 @@ def guarded(
         ]
         tape.outputs.append(tape.push(MAX, ratios) if ratios else tape.push(Op.CONST, 0))
     for parts in results:
-        guard.require([value[slot] for slot in parts], _ACCURACY)
+        guard.check(parts)
     shortfalls = [tape.push(Op.SUM, [(1, (guard.size(m),)), (-1, (m,))]) for m in guard.margins]
     tape.outputs.append(tape.push(Op.SUM, [(1, (slot,)) for slot in shortfalls]))
     return tape

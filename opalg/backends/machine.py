@@ -57,6 +57,7 @@ class _Writer:
         self._made: dict[int, int] = {}
         self._spilled: dict[int, int] = {}
         self._free: list[int] = []
+        self._negated: dict[str, str] = {}
         self._floats: dict[Any, float] = {}
         rows: dict[int, list[int]] = {}
         for row, slot in enumerate(tape.outputs, len(tape.inputs)):
@@ -100,7 +101,7 @@ class _Writer:
         if slot in self.constants:
             return _literal(self.constants[slot])
         if slot not in self._names:
-            return self._emit(f"load {self.type}, ptr {self._scratch(slot)}, align 8")
+            self._names[slot] = self._emit(f"load {self.type}, ptr {self._scratch(slot)}, align 8")
         return self._names[slot]
 
     def _close(self, at: int) -> None:
@@ -120,7 +121,7 @@ class _Writer:
         for slot in [slot for slot in self._spilled if self.last[slot] <= at]:
             self._free.append(self._spilled.pop(slot))
         self.pieces.append("\n".join(body))
-        self._lines, self._names, self._made = [], {}, {}
+        self._lines, self._names, self._made, self._negated = [], {}, {}, {}
 
     def _step(self, op: int, operand: Any) -> str | float:
         if op == Op.SUM:
@@ -199,7 +200,9 @@ class _Writer:
         if total and len(factors) == 1:
             return self._emit(f"{'fsub' if negative else 'fadd'} {vector} {total}, {head}")
         if negative:
-            head = self._emit(f"fneg {vector} {head}")
+            if head not in self._negated:
+                self._negated[head] = self._emit(f"fneg {vector} {head}")
+            head = self._negated[head]
         for factor in factors[1:-1] if total else factors[1:]:
             head = self._emit(f"fmul {vector} {head}, {factor}")
         return self._intrinsic("fmuladd", head, factors[-1], total) if total else head

@@ -44,7 +44,7 @@ class Label(NamedTuple):
     """Names one node. Names repeat between derivations, so readers must make them unique.
 
     `kind` is "entry" (of the matrix that the stage makes), "coupling" (an off-diagonal entry of
-    an operator itself), "generator", "commutator" (nested
+    an operator itself), "total" (a chip's vacuum energy), "generator", "commutator" (nested
     `depth` times), "delta", "tau", "cosine" or "sine". `order` is None outside a strict series.
 
     A generator's node is the numerator times one inverse gap, and that gap is the difference of
@@ -98,6 +98,7 @@ class Label(NamedTuple):
         letter = {
             "entry": "X" if self.stage.carried else "E" if diagonal else "V",
             "coupling": "V",
+            "total": "E",
             "generator": "S",
             "commutator": f"C{self.depth}",
             "delta": "δ",

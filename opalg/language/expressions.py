@@ -223,7 +223,7 @@ class Evaluation:
         if not isinstance(row, Row):
             adjoint = ". The adjoint is written a' or dag(a)" if name == "dag" else ""
             raise self.fault(f"only a row of a table has columns{adjoint}", name)
-        return self.at(name, row.read, name.value, self.names.scope.unit)
+        return self.at(name, row._read, name.value)
 
     def _index(self, tree: Any, *indices: Any) -> Any:
         family = self(tree)

@@ -20,7 +20,7 @@ from opalg.errors import LimitError, ModelError, OpalgError, Place, current_plac
 from opalg.language.expressions import Evaluation, Function, Names
 from opalg.language.parser import parse, place_of
 from opalg.language.source import Statement, statements
-from opalg.language.tables import read_table
+from opalg.language.tables import table
 from opalg.language.values import Family, indexed_name, operand
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import ZERO, Op, Parameter, symbol
@@ -168,7 +168,9 @@ class Interpreter:
     def _table(self, here: Evaluation, token: Token, path: Token) -> None:
         name = self._check_new(here, token)
         relative = path[1:-1].replace("\\", "/")
-        self.names.values[name] = here.at(path, read_table, self.folder / relative)
+        self.names.values[name] = here.at(
+            path, table, self.folder / relative, self.names.scope.unit
+        )
 
     def _function(self, here: Evaluation, token: Token, *rest: Any) -> None:
         *arguments, body = rest

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from opalg.api.expression import Origin
 from opalg.api.quantity import Quantity
-from opalg.api.values import UNITS, canonical, canonical_text, convert
+from opalg.api.values import UNITS, canonical, canonical_text, convert, known_unit
 from opalg.backends.parsing import decimal
 from opalg.errors import ModelError, nearest
 from opalg.language.reading import read_text
@@ -37,8 +37,8 @@ class Column(NamedTuple):
 class Table(Sequence["Row"]):
     """Rows with named columns. A cell is read as a number only when it is used."""
 
-    def __init__(self, file: str, text: str) -> None:
-        self.file = file
+    def __init__(self, file: str, text: str, unit: str | None) -> None:
+        self.file, self.unit = file, unit
         self.delimiter, records = _split(text, file)
         start = _header_position(records)
         if start is None:
@@ -80,7 +80,7 @@ class Table(Sequence["Row"]):
     def decimal_marks(self) -> set[str]:
         """The marks that some cell shows to be decimal ones, since they cannot group thousands."""
         if self._marks is None:
-            matches = (_CELL.fullmatch(cell) for row in self.rows for cell in row.cells)
+            matches = (_CELL.fullmatch(cell) for row in self.rows for cell in row._cells)
             self._marks = {mark for match in matches if match and (mark := _decimal_mark(match[2]))}
         return self._marks
 
@@ -89,29 +89,38 @@ class Row:
     """One row. In Python its cells are attributes, as in the language."""
 
     def __init__(self, table: Table, line: int, cells: list[str]) -> None:
-        self.table, self.line, self.cells = table, line, cells
+        self._table, self._line, self._cells = table, line, cells
 
-    def read(self, name: str, unit: str | None) -> Quantity:
+    def __getattr__(self, name: str) -> int | float:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        value = self._read(name)._node.data
+        return value if isinstance(value, int) else float(value)
+
+    def __repr__(self) -> str:
+        return f"<Row {self._line}: {', '.join(self._cells)}>"
+
+    def _read(self, name: str) -> Quantity:
         """A cell as an exact number, in the model's unit if the cell or its header names one."""
-        table = self.table
+        table = self._table
         column = table.column(name)
-        cell = self.cells[column.at] if column.at < len(self.cells) else ""
+        cell = self._cells[column.at] if column.at < len(self._cells) else ""
         try:
-            if len(self.cells) > table.width:
+            if len(self._cells) > table.width:
                 raise ModelError(
-                    f"the row has {len(self.cells)} cells under {table.width} names. With decimal "
+                    f"the row has {len(self._cells)} cells under {table.width} names. With decimal "
                     "commas, separate the cells by semicolons or tabs"
                 )
             value, suffix = _number(cell, table)
             suffix = suffix or column.unit
             if suffix in UNITS:
-                return Quantity(const(convert(value, suffix, unit)), Origin(energy=1))
+                return Quantity(const(convert(value, suffix, table.unit)), Origin(energy=1))
             if suffix and _FOREIGN.search(suffix):
                 raise ModelError(f"its unit {suffix} is not one of {', '.join(UNITS)}")
             return Quantity(const(value), Origin(energy=None))
         except ModelError as fault:
             raise ModelError(
-                f"{table.file}, row {self.line}, column {name}: {fault.message}"
+                f"{table.file}, row {self._line}, column {name}: {fault.message}"
             ) from None
 
 
@@ -228,6 +237,9 @@ def _header_position(records: list[Record]) -> int | None:
     return max(wide or names, default=None)
 
 
-def read_table(path: str | os.PathLike[str]) -> Table:
-    """Read a table from a file of comma-, semicolon- or tab-separated values."""
-    return Table(os.fspath(path), read_text(path))
+def table(path: str | os.PathLike[str], unit: str | None = None) -> Sequence[Any]:
+    """The rows of a file of comma-, semicolon- or tab-separated values, with cells as attributes.
+
+    A column or cell that names its unit, as `J (MHz)` does, is converted to `unit`.
+    """
+    return Table(os.fspath(path), read_text(path), unit and known_unit(unit))

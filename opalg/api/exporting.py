@@ -1,0 +1,85 @@
+"""Operators as numerical matrices for NumPy, SciPy and QuTiP."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from opalg.algebra.modes import Kind, Mode
+from opalg.api.evaluation import Evaluator
+from opalg.api.kets import member, read_state
+from opalg.api.quantity import whole_number
+from opalg.api.reading import read
+from opalg.api.recipes import Recipe
+from opalg.api.values import Scope
+from opalg.bounds import limits
+from opalg.errors import ModelError, OpalgError
+from opalg.fock.basis import Basis
+from opalg.fock.states import all_states
+from opalg.scalar.node import ZERO, weighted
+
+
+def _sizes(recipe: Recipe, levels: Any) -> dict[Mode, int]:
+    """The levels asked for. One number is for every boson."""
+    if isinstance(levels, Mapping):
+        asked = {member(mode, recipe.space): count for mode, count in levels.items()}
+    else:
+        asked = {
+            mode: levels
+            for mode in recipe.space.modes
+            if mode.kind is Kind.BOSON and levels is not None
+        }
+    sizes = {mode: whole_number(count, "levels", 1) for mode, count in asked.items()}
+    for mode, size in sizes.items():
+        if mode.levels and size > mode.levels:
+            raise ModelError(
+                f"{mode.name} was declared with {mode.levels} levels, so it has no {size}"
+            )
+    return sizes
+
+
+def to_sparse(
+    recipe: Recipe, scopes: frozenset[Scope], given: Mapping[str, Any], levels: Any, kets: Any
+) -> tuple[Any, list[int]]:
+    """The matrix between these states, or else all up to the levels; and its dims."""
+    import numpy as np
+    from scipy import sparse
+
+    if kets is None:
+        sizes = _sizes(recipe, levels)
+        states = all_states(recipe.space, sizes)
+        dims = [sizes.get(mode) or mode.levels or 0 for mode in recipe.space.modes] or [1]
+    elif levels is None:
+        states = [read_state(ket, recipe.space) for ket in kets]
+        dims = [len(states)]
+    else:
+        raise ModelError("give levels or states, not both")
+    index, basis = {state: at for at, state in enumerate(states)}, Basis()
+    if len(index) < len(states):
+        raise ModelError("a state is listed twice")
+    neighbours, entries = recipe.matrix(basis).neighbours, {}
+    for i in states:
+        for j in sorted((neighbours(i) | {i}) & index.keys()):
+            if (node := read(recipe, [(1, i, j)], basis)) is not ZERO:
+                entries[index[i], index[j]] = node
+        limits.check("terms", len(entries), "the number of entries in this matrix")
+    nodes = list(entries.values())
+    evaluator = Evaluator(nodes, scopes, weighted(enumerate(nodes, 1)))
+    values = np.array(evaluator(evaluator.one_point(given)))
+    places = np.array(list(entries), int).reshape(-1, 2).T
+    return sparse.csr_array((values, tuple(places)), shape=(len(states), len(states))), dims
+
+
+def to_dense(matrix: Any) -> Any:
+    """A sparse matrix as an array, unless that is too large."""
+    limits.check("dimension", matrix.shape[0], "a dense matrix of this size", "Use to_scipy.")
+    return matrix.toarray()
+
+
+def to_qobj(matrix: Any, dims: list[int]) -> Any:
+    """A sparse matrix as a Qobj."""
+    try:
+        import qutip
+    except ImportError:
+        raise OpalgError("to_qutip needs QuTiP: install opalg with its [qutip] extra") from None
+    from scipy import sparse
+
+    return qutip.Qobj(sparse.csr_matrix(matrix), dims=[dims, dims])
