@@ -36,7 +36,8 @@ def ours(folder: str, variant: str) -> Figures:
 def dense(folder: str) -> Figures:
     """`eigh` on the sectors of one and of two excitations."""
     qubits, couplings = (
-        list(csv.reader(Path(folder, f"{x}.csv").open()))[1:] for x in ("qubits", "couplings")
+        list(csv.reader(Path(folder, f"{x}.csv").read_text().splitlines()))[1:]
+        for x in ("qubits", "couplings")
     )
     start = time.perf_counter()
     one = np.diag([float(row[3]) for row in qubits])
@@ -86,12 +87,13 @@ def run() -> None:
             write_tables(size, Path(folder))
             for variant, found in runs.items():
                 found.append(side(ours, folder, variant))
-    rows = [
-        [
-            variant,
-            f"{seconds(small['time'])} to {seconds(large['time'])}, {large['time'] / small['time']:.1f}-fold",
-            f"{memory(small)} to {memory(large)}, {large['peak'] / small['peak']:.1f}-fold",
-        ]
-        for variant, (small, large) in runs.items()
-    ]
-    table("From 100 to 1,000 qubits", ["pass", "time", "peak memory"], rows)
+    rows = []
+    for variant, (small, large) in runs.items():
+        time_growth, memory_growth = (
+            f"**{large[x] / small[x]:.1f}-fold**" for x in ("time", "peak")
+        )
+        times = f"{seconds(small['time'])} / {seconds(large['time'])}"
+        rows.append(
+            [variant, f"{times}, {time_growth}", f"{memory(small, large)}, {memory_growth}"]
+        )
+    table("100 / 1,000 qubits", ["pass", "time", "peak memory"], rows)

@@ -13,8 +13,10 @@ class Limits:
     file_size: int = 20_000_000
     nesting: int = 100
     power: int = 1_000
+    digits: int = 4_000
     order: int = 40
     terms: int = 1_000_000
+    steps: int = 1_000_000
     modes: int = 100_000
     dimension: int = 4_000
     operations: int = 2_000_000

@@ -79,7 +79,8 @@ def test_clusters_on_rings_match_dense_perturbation_theory():
 
 @pytest.mark.parametrize("kind", ["rotating", "counter"])
 def test_the_size_of_a_result_does_not_grow_with_the_chip(kind):
-    text = "X = rswt(H, order=4)\noutput z = zz(X, q[8], q[9])\noutput f = <q[8]=1|X|q[8]=1> - <q[8]=0|X|q[8]=0>"
+    text = "X = rswt(H, order=4)\noutput z = zz(X, q[8], q[9])\n"
+    text += "output f = <q[8]=1|X|q[8]=1> - <q[8]=0|X|q[8]=0>"
     small, large = (
         [len(topological([x._node])) for x in chain(size, kind, text).outputs.values()]
         for size in (20, 60)
@@ -121,9 +122,9 @@ def test_sparse_npad_rotates_only_near_the_requested_entry():
 
 def test_indexed_names_on_the_command_line(tmp_path):
     rows = list(csv.DictReader((CHIP / "qubits.csv").read_text().splitlines()))
-    found = outputs(CHIP / "chip.ham", "--set", "w[0]=5.3", "-o", tmp_path / "zz.csv")
+    found = outputs(CHIP / "chip.ham", "--set", "w[0]=5.7", "-o", tmp_path / "zz.csv")
     detuning, J = (
-        5.3 - float(rows[1]["frequency (GHz)"]),
+        5.7 - float(rows[1]["frequency (GHz)"]),
         opalg.table(CHIP / "couplings.csv", "GHz")[0].J,
     )
     a0, a1 = (float(row["anharmonicity (MHz)"]) / 1e3 for row in rows[:2])
@@ -138,7 +139,7 @@ def test_indexed_names_on_the_command_line(tmp_path):
         found["zeta[0,1]"]["value"],
     )
     swept = cli(
-        "sweep", CHIP / "chip.ham", "zeta[0,1]", "--over", "w[0]=5.3:5.31:2"
+        "sweep", CHIP / "chip.ham", "zeta[0,1]", "--over", "w[0]=5.7:5.71:2"
     ).stdout.splitlines()
     assert float(swept[1].split(",")[1]) == pytest.approx(found["zeta[0,1]"]["value"])
 

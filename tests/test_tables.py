@@ -14,7 +14,7 @@ SAVED = {
     "semicolons": "i;frequency;J\n0;5,087;0,0015\n1;4,98;-0,002\n",
     "sep line": "sep=;\ni;frequency;J\n0;5,087;1,5E-3\n1;4,98;−2E-3\n",
     "quoted commas": 'i,frequency,J\n0,"5,087","0,0015"\n1,"4,98","-0,002"\n',
-    "title and empty rows": "Chip 7, cooled on day 2,,\n,,\n\ni,frequency,J\n\n0,5.087,0.0015\n,,\n1,4.98,-0.002\n\n",
+    "title and empty rows": "Chip 7, day 2,,\n,,\n\n" + PLAIN.replace("\n", "\n,,\n\n"),
     "spaces": " i , Frequency ,J\xa0\n 0 , 5.087 ,\xa00.0015\n1.0,4.98, -0.002 \n",
     "units": "i,frequency [GHz],J (MHz)\n0,5.087,1.5\n1,4.98,-2\n",
     "units in cells": "i,frequency,J\n0,5087 MHz,1500kHz\n1,4.98 GHz,-2 MHz\n",

@@ -1,14 +1,15 @@
 """From parameter values to numbers: defaults, broadcasting, poles and doubts."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from opalg.api import trust
 from opalg.api.values import Scope, find_parameter, parameter_value, unit_of
-from opalg.backends.program import PointResult, Program, cores, point_of
+from opalg.backends.program import PointResult, Program, point_of
 from opalg.errors import ParameterError, PoleError, warn
 from opalg.scalar.derivative import gradient
 from opalg.scalar.marks import Rational
@@ -16,10 +17,21 @@ from opalg.scalar.node import ZERO, Node, Parameter, Watch
 from opalg.scalar.packing import pack, unpack
 from opalg.scalar.walk import expand_kernels, parameters
 
+if TYPE_CHECKING:
+    from opalg.api.doubts import Doubts
+
 # From this many points on, compiling takes less time than it saves.
 WORTH_COMPILING = 50_000
 # Recorded rotations are compiled as a formula up to this many nodes, and replayed beyond.
 _LARGEST_INLINED = 20_000
+
+
+def cores() -> int:
+    """How many threads to use: OPALG_THREADS, or else the cores that this process may run on."""
+    asked = os.environ.get("OPALG_THREADS", "")
+    if asked.isdecimal() and int(asked):
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass
@@ -43,6 +55,7 @@ class Evaluator:
         if watched is not None and roots:
             self.watches = [trust.watches(watched)] + [[] for _ in roots[1:]]
         self._programs: dict[bool, Program] = {}
+        self._confirming: dict[int, Doubts] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         extra = [] if self.watched is None else [self.watched]
@@ -98,7 +111,7 @@ class Evaluator:
             self._declared[name][0].default is None for name in self.program(False).tape.inputs
         )
 
-    def inputs(self, program: Program, values: Mapping[str, Any]) -> list[Any]:
+    def inputs(self, program: "Program | Doubts", values: Mapping[str, Any]) -> list[Any]:
         """The program's inputs: these values, and else the defaults."""
         inputs, missing = [], []
         for name in program.tape.inputs:
@@ -129,27 +142,43 @@ class Evaluator:
         program = self.program(True in self._programs)
         return program.at(self.inputs(program, values))
 
-    def explain(self, result: PointResult, n: int) -> tuple[str | None, str | None]:
+    def _doubts(self, n: int) -> "Doubts":
+        from opalg.api.doubts import Doubts
+
+        if n not in self._confirming:
+            self._confirming[n] = Doubts(self.watches[n])
+        return self._confirming[n]
+
+    def explain(
+        self, values: Mapping[str, Rational], result: PointResult, n: int
+    ) -> tuple[str | None, str | None]:
         """Why root n has no value at a point, and why it is doubted there."""
         if math.isnan(result.values[n].real):
             root = self.roots[n] if self.watched is None else self.watched
             return trust.explain_pole(root, result.poles, result.undefined), None
-        return None, trust.worst_doubt(self.watches[n], result.watched[n])
+        if not any(
+            size > watch.limit
+            for size, watch in zip(result.watched[n], self.watches[n], strict=True)
+        ):
+            return None, None
+        doubts = self._doubts(n)
+        return None, doubts.message(self.inputs(doubts, values), result.watched[n])
 
     def over(self, values: Mapping[str, Any], size: int, compiled: bool, threads: int) -> Batch:
         """All roots at many points. Arrays must be flat, contiguous and of this size."""
         program = self.program(compiled)
-        inputs = self.inputs(program, values)
-        result = program.over(inputs, size, compiled, threads)
+        result = program.batches(self.inputs(program, values), size, compiled, threads)
         batch = Batch(result.values, result.doubted, [], [])
+
+        def verdicts(n: int, position: int) -> tuple[str | None, str | None]:
+            point = dict(zip(values, point_of(list(values.values()), position), strict=True))
+            return self.explain(point, program.at(self.inputs(program, point)), n)
+
         for n, (doubted, missing) in enumerate(zip(result.doubted, result.missing, strict=True)):
-            pole = doubt = None
-            if len(missing):
-                pole = self.explain(program.at(point_of(inputs, missing[0])), n)[0]
             if doubted.any():
-                doubt = self.explain(program.at(point_of(inputs, doubted.argmax())), n)[1]
-            batch.poles.append(pole)
-            batch.doubts.append(doubt)
+                self._doubts(n).confirm(self.inputs(self._doubts(n), values), doubted, compiled)
+            batch.poles.append(verdicts(n, missing[0])[0] if len(missing) else None)
+            batch.doubts.append(verdicts(n, doubted.argmax())[1] if doubted.any() else None)
         return batch
 
     def __call__(self, given: Mapping[str, Any], compiled: bool = False) -> list[Any]:
@@ -181,7 +210,7 @@ class Evaluator:
             result = self.at(values)
             found, verdicts = (
                 result.values,
-                [self.explain(result, n) for n in range(len(self.roots))],
+                [self.explain(values, result, n) for n in range(len(self.roots))],
             )
         for pole, doubt in verdicts:
             if pole:
@@ -228,7 +257,7 @@ class Function:
     def __init__(self, root: Node, scopes: frozenset[Scope]) -> None:
         self._evaluator = Evaluator([root], scopes)
         if (program := self._evaluator.program(True)).compilable:
-            program.runner("compiled")
+            program.batches.runner("compiled")
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_evaluator": self._evaluator}

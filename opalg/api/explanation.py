@@ -89,12 +89,12 @@ def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> l
         x: dot([(1, (x, *(switches[s] for s in (x.label.bra, x.label.ket) if s in switches)))])
         for x in couplings
     }
-    program = Program(substitute([root], switched.get), [[]])
+    program = Program(substitute([root], switched.get))
     # At point p, the p nearest virtual states are coupled.
     size = min(len(virtual), _MOST_STATES + 1) + 1
     for n in range(size - 1):
         values[f"#{n}"] = (np.arange(size) > n).astype(float)  # type: ignore[assignment]
-    totals = program.over(evaluator.inputs(program, values), size, False, 1).values[0]
+    totals = program.batches(evaluator.inputs(program, values), size).values[0]
     if not all(map(cmath.isfinite, totals)):
         raise PoleError("single transitions are infinite here, and only their sum is finite")
 

@@ -65,7 +65,9 @@ def to_sparse(
     evaluator = Evaluator(nodes, scopes, weighted(enumerate(nodes, 1)))
     values = np.array(evaluator(evaluator.one_point(given)))
     places = np.array(list(entries), int).reshape(-1, 2).T
-    return sparse.csr_array((values, tuple(places)), shape=(len(states), len(states))), dims
+    matrix = sparse.csr_array((values, tuple(places)), shape=(len(states), len(states)))
+    matrix.eliminate_zeros()
+    return matrix, dims
 
 
 def to_dense(matrix: Any) -> Any:

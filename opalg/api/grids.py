@@ -72,7 +72,7 @@ class Grid:
             program = evaluator.program(self.size >= WORTH_COMPILING)
             evaluator.inputs(program, {**self.fixed, **self.axes})
             if self.size >= WORTH_COMPILING and program.compilable:
-                program.runner("compiled")
+                program.batches.runner("compiled")
 
     def coordinates(self, span: range) -> dict[str, Any]:
         """The value of each axis at these points."""

@@ -32,6 +32,7 @@ class Quantity(Expression):
     """
 
     _rank = 0
+    _swept: Evaluator | None = None
 
     def __init__(self, node: Node, origin: Origin, name: str | None = None) -> None:
         self._node, self._origin, self._name = node, origin, name

@@ -49,7 +49,7 @@ def _read_within(recipe: Recipe, elements: Sequence[Element], only: frozenset[Mo
             part.nodes_read[node.mark] = node
     series = [part for part in parts if isinstance(part, Series)]
     numerical = any(isinstance(part, Exact | Pivoting | Given) for part in parts)
-    if series and not numerical and not any(part.resum for part in series):
+    if series and not numerical:
         modes = recipe.space.modes if only is None else sorted(only)
         cut = [mode.name for mode in modes if mode.levels and mode.kind is Kind.BOSON]
         if cut and read(recipe, elements, replace(basis, uncut=True)).mark != node.mark:

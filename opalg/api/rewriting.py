@@ -9,9 +9,9 @@ from opalg.api.quantity import Quantity, scalar
 from opalg.api.values import canonical, canonical_text, find_parameter
 from opalg.backends.parsing import ParsedFormula
 from opalg.errors import ModelError
-from opalg.scalar.arithmetic import add, inverse, multiply, subtract
-from opalg.scalar.node import ONE, ZERO, Node, Op, symbol
-from opalg.scalar.walk import substitute, topological
+from opalg.scalar.laurent import replace_parameter, solve_linear
+from opalg.scalar.node import ZERO, Node, Op, symbol
+from opalg.scalar.walk import topological
 
 
 def rewrite(
@@ -34,31 +34,17 @@ def rewrite(
         variable = param(name, value.evaluate() if None not in value.parameters.values() else None)
         meaning = value._node
         for old, replacement in undo:
-            meaning = _replace([meaning], old, replacement)[0]
-        undo.append(_solve(name, meaning, variable._node, new))
-        nodes = _replace(nodes, *undo[-1])
+            meaning = replace_parameter([meaning], old, replacement)[0]
+        candidates = [node for node in topological([meaning]) if node.op is Op.PARAM]
+        candidates.sort(key=lambda node: node.data.name in new)
+        if (solved := solve_linear(meaning, variable._node, candidates)) is None:
+            raise ModelError(f"{name} must be linear in some parameter, which it then replaces")
+        undo.append(solved)
+        nodes = replace_parameter(nodes, *undo[-1])
         new.add(name)
         origin = merged([Quantity(ZERO, origin), value, variable], origin.energy)
     gone = {old.data.name for old, _ in undo}
     return nodes, origin.without(gone)
-
-
-def _replace(roots: Sequence[Node], old: Node, new: Node) -> list[Node]:
-    return substitute(roots, lambda x: new if x.op is Op.PARAM and x.mark == old.mark else None)
-
-
-def _solve(name: str, meaning: Node, variable: Node, new: set[str]) -> tuple[Node, Node]:
-    """A parameter, and what it is in terms of the variable."""
-    candidates = [node for node in topological([meaning]) if node.op is Op.PARAM]
-    for old in sorted(candidates, key=lambda node: node.data.name in new):
-        try:
-            offset, at_one = (_replace([meaning], old, x)[0] for x in (ZERO, ONE))
-        except ModelError:
-            continue
-        slope = subtract(at_one, offset)
-        if slope is not ZERO and add(offset, multiply(slope, old)).mark == meaning.mark:
-            return old, multiply(subtract(variable, offset), inverse(slope))
-    raise ModelError(f"{name} must be linear in some parameter, which it then replaces")
 
 
 def _read(text: str, origin: Origin) -> Quantity:

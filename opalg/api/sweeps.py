@@ -11,11 +11,10 @@ from contextlib import ExitStack, closing
 from functools import cached_property, partial
 from typing import IO, Any
 
-from opalg.api.evaluation import Batch, Evaluator, warn_of_points
+from opalg.api.evaluation import Batch, Evaluator, cores, warn_of_points
 from opalg.api.expression import merged
 from opalg.api.quantity import Quantity, as_scalar, scalar
-from opalg.api.values import check_name, find_parameter, unit_of
-from opalg.backends.program import cores
+from opalg.api.values import Scope, check_name, find_parameter, unit_of
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError, OpalgWarning, ParameterError
 from opalg.files import file_format, replacing
@@ -68,7 +67,7 @@ class Sweep(Mapping[str, Any]):
         ]
         self._order = [name for group in groups for name in group]
         evaluators = [
-            Evaluator([self._outputs[k]._node for k in group], scopes) for group in groups if group
+            _evaluator([self._outputs[k] for k in group], scopes) for group in groups if group
         ]
         self._grid = Grid(evaluators, axes, fixed)
         limits.check("points", self._grid.size, f"a sweep of {self._grid.size:,} points")
@@ -232,6 +231,14 @@ class Sweep(Mapping[str, Any]):
             warnings.simplefilter("ignore", OpalgWarning)  # the plot shows them
             untrusted = shown.untrusted
         return plot(self._outputs, {**shown}, untrusted, self._unit, path)
+
+
+def _evaluator(quantities: list[Quantity], scopes: frozenset[Scope]) -> Evaluator:
+    """The first quantity remembers the last one, so that a second sweep need not compile."""
+    nodes, first = [quantity._node for quantity in quantities], quantities[0]
+    if first._swept is None or (first._swept.roots, first._swept.scopes) != (nodes, scopes):
+        first._swept = Evaluator(nodes, scopes)
+    return first._swept
 
 
 def _quantities(outputs: Any) -> dict[str, Quantity]:

@@ -1,6 +1,7 @@
 """When a result should be doubted, and whose resonance a pole is. Both are read from its labels."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from opalg.fock.labels import Label
 from opalg.fock.states import State, ket_text
@@ -76,6 +77,7 @@ def watches(root: Node) -> list[Watch]:
 
     gaps: dict[State, list[tuple[State, Node]]] = {}
     seen: set[int] = set()
+    near: set[Node] = set()
     for node in entries:
         label = node.label
         if states and label.bra not in states and label.ket not in states:
@@ -86,14 +88,20 @@ def watches(root: Node) -> list[Watch]:
             gap = inverse_gap(node).args[0]
             gaps.setdefault(label.ket, []).append((label.bra, gap))
             gaps.setdefault(label.bra, []).append((label.ket, weighted([(-1, gap)])))
+        near.add(node)
         if unsigned(node.mark) not in seen:
             seen.add(unsigned(node.mark))
             message = (
                 f"the coupling between {kets(label)} is {{}} times their gap, too strong for a "
                 "series. Rotate that pair with npad first, or keep it with keep=[…]"
             )
-            found.append(Watch(node, _STRONG, message))
+            found.append(Watch(node, _STRONG, message, partial(_others_below, node, near)))
     return found + _virtual(entries, states, gaps, seen)
+
+
+def _others_below(node: Node, near: set[Node]) -> list[Node]:
+    """The generator entries in this one that are not watched, since their poles cancel."""
+    return [x for x in generators(topological([node])) if x not in near]
 
 
 def _numerical(order: Sequence[Node]) -> list[Watch]:
@@ -152,23 +160,16 @@ def _virtual(
     return found
 
 
-def worst_doubt(watched: Sequence[Watch], sizes: Sequence[float]) -> str | None:
-    """The message of the watch that is furthest past its limit, if any is past it."""
-    past = [
-        (size / w.limit, size, w) for w, size in zip(watched, sizes, strict=True) if size > w.limit
-    ]
-    if not past:
-        return None
-    _, size, watch = max(past, key=lambda item: item[0])
-    return watch.message.replace("{}", f"{size:.2g}" if size < 1e30 else "infinitely many")
-
-
-def explain_pole(root: Node, poles: Sequence[int], undefined: Sequence[int]) -> str:
-    """Why the root has no value, from the marks of the nodes that failed."""
+def explain_pole(root: Node, poles: Sequence[Node], undefined: Sequence[Node]) -> str:
+    """Why the root has no value, given the nodes of its program that failed."""
     order = topological([root])
-    failed = set(map(unsigned, poles))
+    failed = {unsigned(node.mark) for node in poles}
     resonant = [n.label for n in generators(order) if unsigned(inverse_gap(n).mark) in failed]
-    outside = [node for node in order if node.mark in undefined and node.op in (Op.SQRT, Op.LOG)]
+    outside = [
+        node
+        for node in order
+        if any(node.mark == x.mark for x in undefined) and node.op in (Op.SQRT, Op.LOG)
+    ]
     if outside:
         name = "square root" if outside[0].op is Op.SQRT else "logarithm"
         return f"the {name} of a negative number is taken at these parameter values"

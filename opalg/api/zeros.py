@@ -38,7 +38,7 @@ def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> lis
 
     def f(x: Any) -> Any:
         inputs = evaluator.inputs(program, {**fixed, name: np.ascontiguousarray(x).reshape(-1)})
-        return program.over(inputs, x.size, False, 1).values[0].reshape(x.shape)
+        return program.batches(inputs, x.size).values[0].reshape(x.shape)
 
     x = np.linspace(low, high, _SAMPLES)
     y = f(x)
@@ -56,7 +56,8 @@ def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> lis
     y = np.concatenate([y, f(near) if near.size else []])[first]
     zeros = _zeros(f, x[~np.isnan(y)], y[~np.isnan(y)], high - low)
     for zero in zeros:
-        if doubt := evaluator.explain(evaluator.at({**fixed, name: as_typed(zero)}), 0)[1]:
+        point = {**fixed, name: as_typed(zero)}
+        if doubt := evaluator.explain(point, evaluator.at(point), 0)[1]:
             warn(f"the zero at {name} = {zero:.6g} is in doubt: {doubt}")
     return zeros
 

@@ -1,13 +1,14 @@
 """Telling the poles of a formula from the gaps whose poles cancel."""
 
 import cmath
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 
 from opalg.backends.program import Program
-from opalg.backends.ring import Ring, rational, reachable
 from opalg.scalar import marks
-from opalg.scalar.node import Node, Op, Parameter, symbol
+from opalg.scalar.laurent import solve_linear
+from opalg.scalar.node import ZERO, Node, Op, Parameter, symbol
 from opalg.scalar.simplify import real_parts
 from opalg.scalar.walk import substitute, topological
 
@@ -20,7 +21,7 @@ def are_poles(root: Node, gaps: Sequence[Node]) -> list[bool]:
     """
     parts = list(real_parts([root])[0])
     *free, real, imaginary = substitute([*gaps, *parts], _as_parameter)
-    program = Program([real, imaginary], [[], []])
+    program = Program([real, imaginary])
     generic = {
         node.data.name: Fraction(marks.opaque(node.data.name) % 2**40 + 2**40, 2**40)
         for node in topological([*free, real, imaginary])
@@ -42,26 +43,22 @@ def _as_parameter(node: Node) -> Node | None:
 
 
 def _on_surface(gap: Node, generic: dict[str, Fraction]) -> dict[str, Fraction] | None:
-    order, atoms = reachable([gap], lambda node: node.op not in (Op.SUM, Op.CONST))
-    if any(atom.op is not Op.PARAM for atom in atoms):
+    solved = solve_linear(gap, ZERO, [node for node in topological([gap]) if node.op is Op.PARAM])
+    if solved is None:
         return None
-    ring = Ring(atoms)
-    known = {atom: ring.atom(atom) for atom in atoms}
-    for node in order:
-        known[node] = ring.evaluate(node, known)
-    names = [atom.data.name for atom in ring.atoms]
-    for name, degree in zip(names, known[gap].degrees(), strict=False):
-        if degree == 1:
-            at_0, at_1 = (
-                rational(
-                    known[gap](
-                        *[
-                            ring.number((generic | {name: x})[key]).leading_coefficient()
-                            for key in names
-                        ]
-                    )
-                )
-                for x in (Fraction(0), Fraction(1))
+    value = Fraction()
+    exact: dict[Node, Fraction] = {}
+    for node in topological([solved[1]]):
+        if node.op is Op.SUM:
+            value = sum(
+                (math.prod(map(exact.__getitem__, xs), start=Fraction(c)) for c, xs in node.terms),
+                Fraction(),
             )
-            return generic | {name: Fraction(at_0) / (at_0 - at_1)}
-    return None
+        elif node.op in (Op.PARAM, Op.CONST):
+            value = generic[node.data.name] if node.op is Op.PARAM else Fraction(node.data)
+        elif node.op is Op.INV:
+            value = 1 / exact[node.args[0]]
+        else:
+            return None
+        exact[node] = value
+    return generic | {solved[0].data.name: value}

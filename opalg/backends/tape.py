@@ -24,8 +24,8 @@ class Tape:
     inputs: list[str] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
     outputs: list[int] = field(default_factory=list)
-    #: The mark of the node in each slot, where the tape was made from a graph.
-    marks: list[int] = field(default_factory=list)
+    #: The node in each slot, where the tape was made from a graph.
+    nodes: list[Node] = field(default_factory=list)
 
     def push(self, op: int, operand: Any) -> int:
         """Append a step and return its slot."""
@@ -71,12 +71,12 @@ def operands(step: Step) -> Sequence[int]:
 def record(roots: Sequence[Node]) -> Tape:
     """The tape of real roots."""
     roots = simplify(roots)
-    tape = Tape()
+    tape = Tape(nodes=topological(roots))
     slot: dict[Node, int] = {}
     position: dict[str, int] = {}
     kernels: dict[int, Kernel] = {}
     operand: Any
-    for node in topological(roots):
+    for node in tape.nodes:
         if node.op is Op.SUM:
             operand = [(c, tuple([slot[x] for x in factors])) for c, factors in node.terms]
         elif node.op is Op.PARAM:
@@ -87,7 +87,6 @@ def record(roots: Sequence[Node]) -> Tape:
         else:
             operand = slot[node.args[0]] if node.args else node.data
         slot[node] = tape.push(node.op, operand)
-        tape.marks.append(node.mark)
     tape.inputs = list(position)
     tape.outputs = [slot[root] for root in roots]
     return tape

@@ -136,7 +136,7 @@ def _add_values(
         ):
             lacking.add(node)
     nodes = [node for node in names if node not in lacking]
-    program = Program(nodes, [[] for _ in nodes])
+    program = Program(nodes)
     values = program.at([point[name] for name in program.tape.inputs]).values
     for node, value in zip(nodes, values, strict=True):
         if cmath.isfinite(value):

@@ -23,7 +23,7 @@ class Links:
             term.monomial and not any(q for _, _, q in term.monomial) for term in terms
         )
         #: Whether a term that changes any parity changes those of two modes, and touches no more.
-        #: The links of a process then form closed walks, or walks between the modes that it changes.
+        #: The links of a process then form closed walks, or walks between the modes it changes.
         self.paired = True
         self.widest = max((len(term.monomial) for term in terms), default=1)
         for term in terms:

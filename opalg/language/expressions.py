@@ -40,6 +40,12 @@ class Names:
     #: The result of each pass, and where it was called.
     results: list[tuple[Place, Effective]] = field(default_factory=list)
 
+    def step(self) -> None:
+        """Count one value of the current statement against the limit."""
+        self.steps += 1
+        if not self.steps % 4096:
+            limits.check("steps", self.steps, "the number of values that this statement computes")
+
 
 @dataclass(eq=False)
 class Function:
@@ -79,9 +85,7 @@ class Evaluation:
     def __call__(self, tree: Any) -> Any:
         """The value. A fault gets the place of the innermost tree that it arose in."""
         try:
-            self.names.steps += 1
-            if not self.names.steps % 4096:
-                limits.check("terms", self.names.steps, "the number of values in this statement")
+            self.names.step()
             value = getattr(self, f"_{tree.data}")(*tree.children)
             return expression(value) if type(value) in (int, float) else value
         except OpalgError as fault:
@@ -121,7 +125,7 @@ class Evaluation:
             return
         name, source = loops[0].children
         for value in self.at(source, iterate, self(source)):
-            self.names.steps += 1
+            self.names.step()
             local = self.local | {canonical(str(name)): value}
             yield from Evaluation(self.names, self.statement, local).loop(loops[1:])
 

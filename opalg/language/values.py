@@ -86,7 +86,7 @@ def _range(start: Any, stop: Any = None, step: Any = 1) -> range:
     first, last, stride = (whole_number(x, "an argument of range", None) for x in (*bounds, step))
     if not stride:
         raise ModelError("the step of a range cannot be 0")
-    limits.check("terms", (last - first) // stride, "this range")
+    limits.check("steps", (last - first) // stride, "this range")
     return range(first, last, stride)
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 from opalg.errors import ModelError
 from opalg.scalar import marks
 from opalg.scalar.marks import PRIME, Rational
-from opalg.scalar.node import IMAG, ONE, ZERO, Node, Op, Term, const, dot
+from opalg.scalar.node import IMAG, ONE, ZERO, Node, Op, Term, check_size, const, dot
 
 # Longer sums and products are kept as one factor, so that adding to them stays cheap.
 _OPEN_TERMS = 32
@@ -38,6 +38,8 @@ def collect(terms: Iterable[Term]) -> Node:
         for key, (c, factors) in merged.items()
         if c and key
     ]
+    for c, _ in kept:
+        check_size(c)
     if len(kept) == 1 and not kept[0][1]:
         return const(kept[0][0])
     return dot(kept)

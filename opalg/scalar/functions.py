@@ -140,9 +140,6 @@ def power(base: Node, exponent: Node) -> Node:
         return exp(multiply(exponent, log(base)))
     top, bottom = exponent.data.numerator, exponent.data.denominator
     limits.check("power", abs(top) // bottom, "this exponent")
-    if base.op is Op.CONST:
-        bits = max(base.data.numerator.bit_length(), base.data.denominator.bit_length())
-        limits.check("power", bits * abs(top) // 1000, "the size of this power of a power")
     while bottom > 1:
         base, bottom = sqrt(base), bottom // 2
     return integer_power(base, top)

@@ -24,7 +24,7 @@ def opaque(*key: object) -> int:
     return int.from_bytes(digest) % (PRIME - 1) + 1
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=256)
 def reciprocal(mark: int) -> int:
     """The mark of 1/x."""
     return pow(mark, -1, PRIME)

@@ -1,12 +1,13 @@
 """The expression graph: immutable nodes, and the sum of products that most of them are."""
 
 import itertools
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from fractions import Fraction
 from typing import Any, Protocol
 
+from opalg.bounds import limits
 from opalg.scalar import marks
 from opalg.scalar.marks import PRIME, Rational
 
@@ -124,12 +125,19 @@ PI = leaf(Op.PI, marks.opaque("pi"))
 IMAG = Node(Op.IMAG, marks.IMAGINARY, PRIME - marks.IMAGINARY)
 
 
+def check_size(value: Rational) -> None:
+    """Refuse a number of so many digits that only repeated powers can have made it."""
+    if (bits := value.numerator.bit_length() + value.denominator.bit_length()) > 4000:
+        limits.check("digits", bits * 0.301, "the length of an exact number")
+
+
 def const(value: Rational) -> Node:
     """An exact constant."""
     if type(value) is Fraction and value.denominator == 1:
         value = value.numerator
     if value == 0:
         return ZERO
+    check_size(value)
     return ONE if value == 1 else leaf(Op.CONST, marks.of_rational(value), value)
 
 
@@ -190,6 +198,8 @@ class Watch:
     node: Node
     limit: float
     message: str
+    #: Nodes whose own poles, which do no harm, can make it large. It is void where one exceeds 1.
+    excuses: Callable[[], Sequence[Node]] | None = None
 
 
 class Kernel:
