@@ -48,6 +48,9 @@ def ours(order: int, counter: bool) -> Figures:
     first, value = best(lambda: opalg.loads(text)["zeta"].evaluate())
     compiled, f = best(lambda: opalg.loads(text)["zeta"].compile())
     found = {"derive": derive, "first": first, "compiled": compiled}
+    found["early"] = best(lambda: f(**inputs), budget=1e-9)[0] / POINTS
+    for _ in range(6):  # after three million points the code is optimized
+        f(**inputs)
     for name, threads in (("point", 1), ("parallel", os.cpu_count())):
         os.environ["OPALG_THREADS"] = str(threads)
         time, values = best(lambda: f(**inputs))
@@ -109,19 +112,21 @@ def theirs(order: int, counter: bool, isolate: bool) -> Figures:
         min(best(lambda: zeta.xreplace(numbers), clear)[0], lambdify) if isolate else lambdify
     )
 
+    size = POINTS // (4 if isolate else 16)
+
     def sweep(chunk: int, threads: int) -> Any:
         def part(at: int) -> Any:
             return f(*(x[at : at + chunk] if np.ndim(x) else x for x in inputs.values()))
 
         with ThreadPoolExecutor(threads) as pool:
-            return np.concatenate(list(pool.map(part, range(0, POINTS // 4, chunk))))
+            return np.concatenate(list(pool.map(part, range(0, size, chunk))))
 
     found = {"derive": derive, "first": derive + substitute, "compiled": derive + lambdify}
     for name, threads in (("point", 1), ("parallel", os.cpu_count() or 1)):
         runs = [
             best(lambda c=c, t=threads: sweep(c, t), budget=0.5) for c in (1024, 4096, 16384, 65536)
         ]
-        found[name] = min(time for time, _ in runs) / (POINTS // 4)
+        found[name] = min(time for time, _ in runs) / (size)
     return found | {"values": [value, *runs[0][1][:20]]}
 
 
@@ -139,13 +144,17 @@ def run() -> None:
     for isolate, title in ((True, "isolating each state"), (False, "diagonalizing fully")):
         rows = []
         for case in CASES:
-            peer = side(theirs, *case, isolate)
+            if (peer := side(theirs, *case, isolate, cap=300)) is None:
+                rows.append([label(*case), "Pymablock was stopped at 300 s", *[""] * 5])
+                continue
             agree(mine[case]["values"], peer["values"])
             cells = [versus(mine[case][column], peer[column]) for column in columns]
             rows.append([label(*case), *cells, memory(mine[case], peer)])
         table(f"Symbolic ZZ: opalg / Pymablock {title}", header, rows)
-    rows = []
-    for case in ((12, False), (8, True)):
-        alone = side(ours, *case)
-        rows.append([label(*case), *(seconds(alone[column]) for column in columns), memory(alone)])
-    table("Symbolic ZZ at high orders: opalg alone", header, rows)
+    mine |= {case: side(ours, *case) for case in ((12, False), (8, True))}
+    columns.insert(3, "early")
+    header.insert(4, "a point, before optimizing")
+    rows = [
+        [label(*case), *(seconds(x[c]) for c in columns), memory(x)] for case, x in mine.items()
+    ]
+    table("Symbolic ZZ: opalg alone", header, rows)

@@ -91,3 +91,9 @@ def test_broadcasting_strides_and_threads():
 def test_a_parameter_that_drops_out_is_accepted_and_broadcast():
     model = opalg.loads("param a = 1, b\noutput x = 2*a")
     assert model["x"].evaluate(b=[1, 2, 3]).tolist() == [2, 2, 2]
+
+
+def test_optimized_code_gives_the_same_bits():
+    f, g = zeta("rswt(H, order=6)").compile(), np.linspace(0, 0.05, 1_000_000)
+    first, *_, last = (f(g1=g) for _ in range(5))
+    assert np.array_equal(first, last)

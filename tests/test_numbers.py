@@ -88,11 +88,11 @@ def test_a_tiny_anharmonicity_and_the_neighbourhood_of_a_zero():
     alphas = [-(10.0**-k) for k in range(1, 25)]
     found = quantity.compile()(alpha1=alphas, alpha2=alphas)
     assert found == pytest.approx([exactly(alpha1=x, alpha2=x) for x in alphas], rel=1e-9, abs=0)
-    (zero,) = quantity.solve(Delta2=(-0.3, -0.24), Delta1=-0.38)
+    (zero,) = quantity.solve(Delta2=(-0.3, -0.2), Delta1=-0.33)
     values = [round(zero + 10.0**-k, 14) for k in range(3, 13) for _ in range(2)]
-    found = quantity.compile()(Delta1=-0.38, Delta2=values)
+    found = quantity.compile()(Delta1=-0.33, Delta2=values)
     assert found == pytest.approx(
-        [exactly(Delta1=-0.38, Delta2=x) for x in values], rel=1e-8, abs=0
+        [exactly(Delta1=-0.33, Delta2=x) for x in values], rel=1e-8, abs=0
     )
 
 

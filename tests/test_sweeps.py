@@ -60,7 +60,7 @@ def test_runs_are_put_together_in_order(tmp_path):
         outputs, axes, path=tmp_path / "out.npz", progress=lambda *counts: seen.append(counts)
     )
     assert np.array_equal(np.load(tmp_path / "out.npz")["a"], wanted)
-    assert len(seen) > 10
+    assert len(seen) > 5
     assert seen[-1] == (wanted.size, wanted.size)
     opalg.sweep(outputs, axes).save(tmp_path / "out.csv")
     assert np.array_equal(

@@ -51,7 +51,7 @@ class Doubts:
 
     def confirm(self, inputs: Sequence[Any], doubted: Any, compiled: bool) -> None:
         """Clear the mask where every watch that fired has an excuse."""
-        positions = np.flatnonzero(doubted) if self._excusable else []
+        positions = np.flatnonzero(doubted if self._excusable else [])
         limits = np.array([[watch.limit] for watch in self.watches])
         for at in range(0, len(positions), _CHUNK):
             run = self._compiled if compiled and len(positions) > 4 * _CHUNK else self._interpreted
@@ -72,4 +72,4 @@ class Doubts:
         if not past:
             return None
         _, size, watch = max(past, key=lambda item: item[0])
-        return watch.message.replace("{}", f"{size:.2g}" if size < 1e30 else "infinitely many")
+        return watch.message(f"{size:.2g}" if size < 1e30 else "infinitely many")

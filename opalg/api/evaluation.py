@@ -1,9 +1,10 @@
 """From parameter values to numbers: defaults, broadcasting, poles and doubts."""
 
+import itertools
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +12,12 @@ from opalg.api import trust
 from opalg.api.values import Scope, find_parameter, parameter_value, unit_of
 from opalg.backends.program import PointResult, Program, point_of
 from opalg.errors import ParameterError, PoleError, warn
+from opalg.scalar.collector import without_collector
 from opalg.scalar.derivative import gradient
 from opalg.scalar.marks import Rational
-from opalg.scalar.node import ZERO, Node, Parameter, Watch
+from opalg.scalar.node import ZERO, Node, Op, Parameter
 from opalg.scalar.packing import pack, unpack
-from opalg.scalar.walk import expand_kernels, parameters
+from opalg.scalar.walk import expand_kernels, parameters, topological
 
 if TYPE_CHECKING:
     from opalg.api.doubts import Doubts
@@ -47,13 +49,20 @@ class Batch:
 class Evaluator:
     """Evaluates several roots together. `watched` stands in for them all in matters of trust."""
 
+    @without_collector()
     def __init__(
         self, roots: Sequence[Node], scopes: frozenset[Scope], watched: Node | None = None
     ) -> None:
         self.roots, self.scopes, self.watched = list(roots), scopes, watched
-        self.watches = [trust.watches(root) for root in roots] if watched is None else []
-        if watched is not None and roots:
-            self.watches = [trust.watches(watched)] + [[] for _ in roots[1:]]
+        subjects = self.roots if watched is None else [watched][: len(self.roots)]
+        orders = [topological([subject]) for subject in subjects]
+        self.watches = [trust.watches(order) for order in orders]
+        self.watches += [[] for _ in self.roots[len(orders) :]]
+        self._order = list(dict.fromkeys(itertools.chain(*orders)))
+        self._order += topological(
+            [*self.roots, *(w.node for ws in self.watches for w in ws)], set(self._order)
+        )
+        self._evaluated = False
         self._programs: dict[bool, Program] = {}
         self._confirming: dict[int, Doubts] = {}
 
@@ -65,20 +74,25 @@ class Evaluator:
     def _declared(self) -> dict[str, list[Parameter]]:
         """The parameters in use by name. Namesakes differ in their defaults."""
         found: dict[str, list[Parameter]] = {}
-        for parameter in parameters([*self.roots, *(w.node for ws in self.watches for w in ws)]):
+        for parameter in {x.mark: x.data for x in self._order if x.op is Op.PARAM}.values():
             found.setdefault(parameter.name, []).append(parameter)
         return found
 
+    @cached_property
+    def _calls(self) -> bool:
+        return any(node.op is Op.CALL for node in self._order)
+
     def program(self, compiled: bool) -> Program:
         """The program to interpret, or the one to compile, in which small kernels are formulas."""
+        compiled = compiled and self._calls
         if compiled not in self._programs:
             roots, watches = self.roots, self.watches
             if compiled:
                 watched = [watch.node for each in watches for watch in each]
                 nodes = expand_kernels(roots + watched, _LARGEST_INLINED)
                 roots, rest = nodes[: len(roots)], iter(nodes[len(roots) :])
-                watches = [[Watch(next(rest), w.limit, w.message) for w in ws] for ws in watches]
-            self._programs[compiled] = Program(roots, watches)
+                watches = [[replace(w, node=next(rest)) for w in ws] for ws in watches]
+            self._programs[compiled] = Program(roots, watches, () if compiled else self._order)
         return self._programs[compiled]
 
     def read(self, given: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[int, ...] | None]:
@@ -139,7 +153,15 @@ class Evaluator:
 
     def at(self, values: Mapping[str, Rational]) -> PointResult:
         """All roots at one point, without raising or warning about what is found there."""
-        program = self.program(True in self._programs)
+        program = self.program(False)
+        if not self._evaluated:
+            self._evaluated = True
+            point = {
+                k: values.get(k, x[0].default if len(x) == 1 else None)
+                for k, x in self._declared.items()
+            }
+            if None not in point.values():
+                return program.at_once(point)  # type: ignore[arg-type]
         return program.at(self.inputs(program, values))
 
     def _doubts(self, n: int) -> "Doubts":

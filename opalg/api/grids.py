@@ -76,12 +76,18 @@ class Grid:
 
     def coordinates(self, span: range) -> dict[str, Any]:
         """The value of each axis at these points."""
-        found, flat, stride = {}, np.arange(span.start, span.stop), self.size
+        found, stride = {}, self.size
         for name, axis in self.axes.items():
             stride //= len(axis)
             first, last = span.start // stride, (span.stop - 1) // stride
-            values = axis[np.arange(first, last + 1) % len(axis)]
-            found[name] = values if stride == 1 else values[flat // stride - first]
+            count = last + 1 - first
+            values = np.resize(
+                axis[np.arange(first, first + min(count, len(axis))) % len(axis)], count
+            )
+            if stride > 1:
+                ends = np.clip(np.arange(first, last + 2) * stride, span.start, span.stop)
+                values = np.repeat(values, np.diff(ends))
+            found[name] = values
         return found
 
     def __call__(self, span: range) -> Batch:

@@ -11,6 +11,7 @@ from opalg.fock.basis import Basis
 from opalg.fock.labels import Label, Stage
 from opalg.fock.states import VACUUM, State, make_state
 from opalg.passes.commutators import Degenerate
+from opalg.scalar.collector import without_collector
 from opalg.scalar.node import Node, named, weighted
 
 #: A weight, a bra and a ket.
@@ -23,11 +24,12 @@ _FEW_MODES = 4
 def read(recipe: Recipe, elements: Sequence[Element], basis: Basis) -> Node:
     """A weighted sum of elements, taken order by order so that what cancels is left out."""
     try:
-        matrix = recipe.matrix(basis)
-        by_order = [
-            weighted([(weight, matrix.entry(i, j, k)) for weight, i, j in elements])
-            for k in matrix.orders
-        ]
+        with without_collector():
+            matrix = recipe.matrix(basis)
+            by_order = [
+                weighted([(weight, matrix.entry(i, j, k)) for weight, i, j in elements])
+                for k in matrix.orders
+            ]
     except Degenerate:
         assert not basis.regulated
         return read(recipe, elements, replace(basis, regulated=True))

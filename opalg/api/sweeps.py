@@ -72,7 +72,11 @@ class Sweep(Mapping[str, Any]):
         self._grid = Grid(evaluators, axes, fixed)
         limits.check("points", self._grid.size, f"a sweep of {self._grid.size:,} points")
         most = 4096 if groups[1] else max(_NUMBERS_A_RUN // (len(axes) + len(self._outputs)), 1024)
-        self._run = min(most, max(self._grid.size // 16, 512))
+        self._run = min(most, max(self._grid.size // 8, 512))
+
+    def _spans(self) -> Iterator[range]:
+        size = self._grid.size
+        return (range(start, min(start + self._run, size)) for start in range(0, size, self._run))
 
     def _batches(self) -> Iterator[tuple[range, Batch]]:
         """The runs in order, with only a few in flight."""
@@ -80,13 +84,16 @@ class Sweep(Mapping[str, Any]):
 
         grid = self._grid
         grid.prepare()
+        spans = self._spans()
+        if self._executor is None and cores() == 1:
+            yield from ((span, grid(span)) for span in spans)
+            return
         flying: deque[tuple[range, Future[Batch]]] = deque()
         with ExitStack() as stack:
             executor = self._executor or stack.enter_context(ThreadPoolExecutor(cores()))
             job = partial(run_remotely, pickle.dumps(grid)) if self._executor else grid
             stack.callback(lambda: [future.cancel() for _, future in flying])
-            for start in range(0, grid.size, self._run):
-                span = range(start, min(start + self._run, grid.size))
+            for span in spans:
                 flying.append((span, executor.submit(job, span)))
                 while flying and (
                     len(flying) > (64 if self._executor else 2 * cores()) or span.stop == grid.size
@@ -168,11 +175,10 @@ class Sweep(Mapping[str, Any]):
         if "_columns" not in vars(self):
             yield from self._runs()
             return
-        for start in range(0, self._grid.size, self._run):
-            span = range(start, min(start + self._run, self._grid.size))
+        for span in self._spans():
             yield (
                 span,
-                {name: x.reshape(-1)[start : span.stop] for name, x in self._columns.items()},
+                {name: x.reshape(-1)[span.start : span.stop] for name, x in self._columns.items()},
             )
 
     def _write_csv(self, file: IO[str]) -> None:

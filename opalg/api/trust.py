@@ -6,6 +6,7 @@ from functools import partial
 from opalg.fock.labels import Label
 from opalg.fock.states import State, ket_text
 from opalg.scalar.arithmetic import inverse, norm_squared
+from opalg.scalar.functions import pseudo_inverse
 from opalg.scalar.marks import Rational, unsigned
 from opalg.scalar.node import ZERO, Node, Op, Watch, dot, weighted
 from opalg.scalar.walk import topological
@@ -58,9 +59,8 @@ def requested(
     return found
 
 
-def watches(root: Node) -> list[Watch]:
-    """The values that must stay small for the root to be trusted."""
-    order = topological([root])
+def watches(order: Sequence[Node]) -> list[Watch]:
+    """The values that must stay small for a root to be trusted, given its graph, inputs first."""
     found = _numerical(order)
     entries = generators(order)
     if not entries:
@@ -75,7 +75,6 @@ def watches(root: Node) -> list[Watch]:
             key = (label.stage.method, label.stage.position, label.order)
             weights.setdefault(state, {})[key] = weight if linear else None
 
-    gaps: dict[State, list[tuple[State, Node]]] = {}
     seen: set[int] = set()
     near: set[Node] = set()
     for node in entries:
@@ -84,19 +83,30 @@ def watches(root: Node) -> list[Watch]:
             continue
         if _cancels(weights.get(label.bra), weights.get(label.ket)):
             continue
-        if label.stage.iteration == 1 and inverse_gap(node).args:
-            gap = inverse_gap(node).args[0]
-            gaps.setdefault(label.ket, []).append((label.bra, gap))
-            gaps.setdefault(label.bra, []).append((label.ket, weighted([(-1, gap)])))
         near.add(node)
         if unsigned(node.mark) not in seen:
             seen.add(unsigned(node.mark))
-            message = (
-                f"the coupling between {kets(label)} is {{}} times their gap, too strong for a "
-                "series. Rotate that pair with npad first, or keep it with keep=[…]"
+            found.append(
+                Watch(
+                    node, _STRONG, partial(_too_strong, label), partial(_others_below, node, near)
+                )
             )
-            found.append(Watch(node, _STRONG, message, partial(_others_below, node, near)))
-    return found + _virtual(entries, states, gaps, seen)
+    return found + _virtual(entries, states, near)
+
+
+def _too_strong(label: Label, size: str) -> str:
+    return (
+        f"the coupling between {kets(label)} is {size} times their gap, too strong for a series. "
+        "Rotate that pair with npad first, or keep it with keep=[…]"
+    )
+
+
+def _too_strong_beside(label: Label, state: State, _: str) -> str:
+    return (
+        f"the coupling between {kets(label)} is larger than their distance from "
+        f"{ket_text(state, label.stage.space)}, too strong for a series. Rotate that pair "
+        "with npad first"
+    )
 
 
 def _others_below(node: Node, near: set[Node]) -> list[Node]:
@@ -127,37 +137,46 @@ def _cancels(
     return a is not None and a == b and None not in a.values()
 
 
-def _virtual(
-    entries: list[Node],
-    states: set[State],
-    gaps: dict[State, list[tuple[State, Node]]],
-    seen: set[int],
-) -> list[Watch]:
+def _virtual(entries: list[Node], states: set[State], near: set[Node]) -> list[Watch]:
     """Watch couplings between two virtual states against their distance from a requested one.
 
     Their own gap does not matter, since that pole cancels.
     """
-    found = []
-    for node in entries:
-        label = node.label
-        if label.stage.iteration > 1 or label.bra in states or label.ket in states:
-            continue
-        coupling, between = node.terms[0][1]
-        for near, sign in ((label.bra, 1), (label.ket, -1)):
-            for state, gap in gaps.get(near, ()) if between.args else ():
-                further = weighted([(1, gap), (sign, between.args[0])])
-                spread = dot([(1, (x, x)) for x in (gap, further) if x is not ZERO])
-                key = norm_squared(coupling).mark * 2 + spread.mark
-                if state in states and key not in seen:
-                    seen.add(key)
-                    message = (
-                        f"the coupling between {kets(label)} is larger than their distance from "
-                        f"{ket_text(state, label.stage.space)}, too strong for a series. Rotate "
-                        "that pair with npad first"
-                    )
-                    ratio = dot([(2, (norm_squared(coupling), inverse(spread)))])
-                    found.append(Watch(ratio, 1, message))
-    return found
+    lowest = min(node.label.order or 1 for node in entries)
+    bare = [x for x in entries if x.label.stage.iteration == 1 and (x.label.order or 1) <= lowest]
+    # For each virtual state, the requested states next to it and one over its distance from them.
+    beside: dict[State, list[tuple[State, int, Node]]] = {}
+    for node in bare:
+        if node in near:
+            ends = node.label.bra, node.label.ket
+            for sign, (state, virtual) in ((1, ends), (-1, ends[::-1])):
+                beside.setdefault(virtual, []).append((state, sign, inverse_gap(node)))
+    found: dict[tuple[int, int], tuple[Node, list[tuple[int, Node, int, Node]], Label, State]] = {}
+    for node in bare:
+        label, (coupling, between) = node.label, node.terms[0][1]
+        if label.bra not in states and label.ket not in states:
+            for end, side in ((label.bra, 1), (label.ket, -1)):
+                for state, sign, over_gap in beside.get(end, ()):
+                    key = unsigned(coupling.mark), unsigned(over_gap.mark)
+                    if key not in found:
+                        found[key] = (dot([(1, (coupling, over_gap))]), [], label, state)
+                    found[key][1].append((sign, over_gap, side, between))
+    return [
+        Watch(ratio, 1, partial(_too_strong_beside, label, state), partial(_far_end, ratio, ways))
+        for ratio, ways, label, state in found.values()
+    ]
+
+
+def _far_end(ratio: Node, ways: list[tuple[int, Node, int, Node]]) -> list[Node]:
+    """A coupling does no harm if it is small beside the distance of its other end.
+
+    The one node is over 1 if that holds in each of the ways that the coupling occurs.
+    """
+    gaps = [weighted([(a, inverse(x)), (b, inverse(y))]) for a, x, b, y in ways]
+    if ZERO in gaps:
+        return []
+    strengths = [dot([(1, (ratio.terms[0][1][0], inverse(gap)))]) for gap in gaps]
+    return [pseudo_inverse(weighted((1, norm_squared(x)) for x in strengths))]
 
 
 def explain_pole(root: Node, poles: Sequence[Node], undefined: Sequence[Node]) -> str:

@@ -16,6 +16,7 @@ from opalg.backends.arrays import Interpreter, rounded
 from opalg.backends.guard import guarded
 from opalg.backends.program import Program, point_of
 from opalg.errors import ModelError
+from opalg.scalar.collector import without_collector
 from opalg.scalar.laurent import on_surface
 from opalg.scalar.node import Node
 
@@ -57,7 +58,7 @@ class Batches:
 
     def runner(self, kind: str) -> Runner:
         """The guarded tape as "compiled", "interpreted" or "extended" (long double) code."""
-        with self._lock:
+        with self._lock, without_collector():
             if kind not in self._runners:
                 program, floating = (
                     self.program,

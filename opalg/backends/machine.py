@@ -3,8 +3,9 @@
 import ctypes
 import struct
 import threading
+import weakref
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -16,10 +17,11 @@ from opalg.backends.tape import MAX, Tape
 from opalg.scalar.node import Op
 
 # LLVM's time grows faster than the length of a function, so long tapes are cut into pieces.
-_PIECE = 1500
+_PIECES = {0: 600, 1: 1500}
+_WORTH_OPTIMIZING = 3_000_000  # points
 _LIBM = {Op.EXP: "exp", Op.LOG: "log", Op.SIN: "sin", Op.COS: "cos", Op.ATAN: "atan"}
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
-_compiling = threading.Lock()
+_compiling, _counting = threading.Lock(), threading.Lock()
 
 
 @cache
@@ -46,7 +48,7 @@ class _Writer:
     outlive their piece go through `%scratch`.
     """
 
-    def __init__(self, tape: Tape, width: int) -> None:
+    def __init__(self, tape: Tape, width: int, piece: int) -> None:
         self.width, self.type = width, f"<{width} x double>"
         self.tape, self.last = tape, tape.last_uses()
         self.constants: dict[int, float] = {}
@@ -72,7 +74,7 @@ class _Writer:
                 self.constants[at] = result
             for row in rows.get(at, ()):
                 self._store(self._read(at), self._address(row))
-            if len(self._lines) > _PIECE:
+            if len(self._lines) > piece:
                 self._close(at)
         self._close(len(tape.steps))
 
@@ -131,16 +133,20 @@ class _Writer:
         if op in (Op.CONST, Op.PI):
             return np.pi if op == Op.PI else float(rounded(operand, np.float64))
         if op == MAX:
-            largest = _literal(0.0)
-            for x in map(self._read, operand):
-                largest = self._select(f"ogt {self.type} {x}, {largest}", x, largest)
-            return largest
+            # Four run side by side. Each comes second in its comparison, which skips a NaN.
+            lanes = [_literal(0.0)] * 4
+            for at, x in enumerate(map(self._read, operand)):
+                lanes[at % 4] = self._larger(x, lanes[at % 4])
+            return reduce(self._larger, lanes[: len(operand)])
         if operand in self.constants:
             try:
                 return float(FUNCTIONS[Op(op)](self.constants[operand]))
             except (ArithmeticError, ValueError):
                 return np.nan
         return self._function(op, self._read(operand))
+
+    def _larger(self, x: str, y: str) -> str:
+        return self._select(f"ogt {self.type} {x}, {y}", x, y)
 
     def _select(self, test: str, yes: str, no: str) -> str:
         choice = f"<{self.width} x i1> {self._emit(f'fcmp {test}')}"
@@ -211,7 +217,8 @@ class _Writer:
         """The pieces, and `run`, which loops over a whole number of vectors."""
         vector, suffix = self.type, f"v{self.width}f64"
         signature = "ptr noalias %table, ptr noalias %scratch, i64"
-        attributes = 'noinline nounwind "min-legal-vector-width"="512" "no-builtins"'
+        # Without alignstack, spilled vectors straddle cache lines.
+        attributes = 'noinline nounwind alignstack(64) "min-legal-vector-width"="512" "no-builtins"'
         lines = [f"declare double @{name}(double)" for name in _LIBM.values()]
         lines += [f"declare {vector} @llvm.{name}.{suffix}({vector})" for name in ("fabs", "sqrt")]
         lines.append(f"declare {vector} @llvm.fmuladd.{suffix}({vector}, {vector}, {vector})")
@@ -226,32 +233,49 @@ class _Writer:
         return "\n".join(lines)
 
 
+def _close(*resources: Any) -> None:
+    for resource in resources:
+        resource.close()
+
+
 class MachineCode:
-    """A tape without kernels, compiled for this processor. Threads may call it at once."""
+    """A tape without kernels, compiled for this processor. Threads may call it at once.
+
+    It is first compiled with LLVM's fast code generator. The full one takes three times as long and
+    gains a quarter in speed, so it is run once enough points have gone by to repay it.
+    """
 
     def __init__(self, tape: Tape) -> None:
-        features, self._width = _host()
-        writer = _Writer(tape, self._width)
-        self._scratch_size = (writer.scratch_size + 1) * self._width
+        self._tape, self._width = tape, _host()[1]
+        self._points = 0
+        self._code = self._compile(0)
+
+    def _compile(self, effort: int) -> tuple[Any, int]:
+        """The function, and the number of doubles of scratch space that it needs."""
+        writer = _Writer(self._tape, self._width, _PIECES[effort])
         with _compiling:
             machine = llvm.Target.from_default_triple().create_target_machine(
-                cpu=llvm.get_host_cpu_name(), features=features, opt=1, jit=True
+                cpu=llvm.get_host_cpu_name(), features=_host()[0], opt=effort, jit=True
             )
             # A context of its own lets the module's constants die with it.
-            self._context = llvm.create_context()
-            module = llvm.parse_assembly(writer.module(), self._context)
-            self._engine = llvm.create_mcjit_compiler(module, machine)
-            self._engine.finalize_object()
-            self._run = _ENTRY(self._engine.get_function_address("run"))
-
-    def __del__(self) -> None:
-        if hasattr(self, "_engine"):
-            self._engine.close()
+            context = llvm.create_context()
+            engine = llvm.create_mcjit_compiler(
+                llvm.parse_assembly(writer.module(), context), machine
+            )
+            engine.finalize_object()
+        # The collector would close them in any order, and the engine must go before its context.
+        weakref.finalize(self, _close, engine, context)
+        return _ENTRY(engine.get_function_address("run")), writer.scratch_size * self._width
 
     def __call__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         """Fill contiguous output arrays. An input is such an array too, or one number."""
         width, size = self._width, len(outputs[0])
-        whole = size - size % width
+        with _counting:
+            due = self._points < _WORTH_OPTIMIZING <= self._points + size
+            self._points += size
+        if due:
+            self._code = self._compile(1)
+        (run, scratch_size), whole = self._code, size - size % width
         # One vector for each input and output, for shared values and the points left over.
         spare = np.empty((len(inputs) + len(outputs), width))
         for row, values in zip(spare, inputs, strict=False):
@@ -260,14 +284,14 @@ class MachineCode:
                 row[: size - whole] = values[whole:]
         table = np.zeros((len(spare), 2), np.int64)
         table[:, 0] = spare.ctypes.data + 8 * width * np.arange(len(spare))
-        scratch = np.empty(self._scratch_size + width)
+        scratch = np.empty(scratch_size + width)
         aligned = -(-scratch.ctypes.data // (8 * width)) * 8 * width
         if whole < size:
-            self._run(table.ctypes.data, aligned, width)
+            run(table.ctypes.data, aligned, width)
             for output, row in zip(outputs, spare[len(inputs) :], strict=True):
                 output[whole:] = row[: size - whole]
         if whole:
             for at, values in enumerate((*inputs, *outputs)):
                 if isinstance(values, np.ndarray):
                     table[at] = values.ctypes.data, -1
-            self._run(table.ctypes.data, aligned, whole)
+            run(table.ctypes.data, aligned, whole)

@@ -2,18 +2,19 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from opalg.backends.balls import Balls
-from opalg.backends.tape import record
+from opalg.backends.balls import Balls, Reading
+from opalg.backends.tape import Tape, record
 from opalg.scalar.functions import absolute
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import ZERO, Node, Watch
 from opalg.scalar.simplify import real_parts
+from opalg.scalar.walk import topological
 
 if TYPE_CHECKING:
     from opalg.backends.batches import Batches
@@ -47,18 +48,45 @@ class PointResult:
 class Program:
     """Several roots that share their work, each with the watches that qualify it."""
 
-    def __init__(self, roots: Sequence[Node], watches: Sequence[Sequence[Watch]] = ()) -> None:
+    def __init__(
+        self,
+        roots: Sequence[Node],
+        watches: Sequence[Sequence[Watch]] = (),
+        order: Sequence[Node] = (),
+    ) -> None:
+        """`order` is the graph of the roots and the watches, inputs first, if it is at hand."""
         watched = [w.node if w.node.real else absolute(w.node) for ws in watches for w in ws]
-        parts = [[x] if y is ZERO else [x, y] for x, y in real_parts([*roots, *watched])]
-        self.tape = record([part for both in parts for part in both])
+        self._outputs = [*roots, *watched]
+        self._order = order if order and all(node.real for node in order) else None
+        #: How many real parts each root has.
+        self._widths = [1] * len(roots)
+        if self._order is None:
+            parts = [[x] if y is ZERO else [x, y] for x, y in real_parts(self._outputs)]
+            self._outputs = [part for both in parts for part in both]
+            self._widths = [len(both) for both in parts[: len(roots)]]
+        self._limits = [[watch.limit for watch in ws] for ws in watches or [()] * len(roots)]
+
+    @cached_property
+    def tape(self) -> Tape:
+        """Its outputs are the parts of the roots, and then the watched values."""
+        return record(self._outputs)
+
+    @cached_property
+    def results(self) -> list[list[int]]:
+        """For each root the slots of its one or two parts."""
         slots = iter(self.tape.outputs)
-        #: For each root the slots of its one or two parts, and its watched slots with their limits.
-        self.results = [[next(slots) for _ in both] for both in parts[: len(roots)]]
-        self.doubts = [[(next(slots), w.limit) for w in ws] for ws in watches or [()] * len(roots)]
+        return [[next(slots) for _ in range(width)] for width in self._widths]
+
+    @cached_property
+    def doubts(self) -> list[list[tuple[int, float]]]:
+        """For each root its watched slots with their limits."""
+        slots = iter(self.tape.outputs[sum(self._widths) :])
+        return [[(next(slots), limit) for limit in limits] for limits in self._limits]
 
     @cached_property
     def _balls(self) -> Balls:
-        return Balls(self.tape, sum(map(len, self.results)))
+        nodes = self.tape.nodes
+        return Balls(nodes, [nodes[slot] for slot in self.tape.outputs], sum(self._widths))
 
     @cached_property
     def compilable(self) -> bool:
@@ -74,15 +102,18 @@ class Program:
 
     def at(self, point: Sequence[Rational]) -> PointResult:
         """Evaluate at exact values of `tape.inputs`."""
-        reading = self._balls(point)
+        return self._result(self._balls(dict(zip(self.tape.inputs, point, strict=True))))
+
+    def at_once(self, point: Mapping[str, Rational]) -> PointResult:
+        """Evaluate by parameter name without making the tape, which one point would not repay."""
+        order = self._order or topological(self._outputs)
+        return self._result(Balls(order, self._outputs, sum(self._widths))(point))
+
+    def _result(self, reading: Reading) -> PointResult:
         numbers = iter(reading.values)
         found = [
-            next(numbers) if len(x) == 1 else complex(next(numbers), next(numbers))
-            for x in self.results
+            next(numbers) if n == 1 else complex(next(numbers), next(numbers)) for n in self._widths
         ]
         values = [x if cmath.isfinite(x) else x * math.nan for x in found]
-        watched = [[abs(next(numbers)) for _ in watches] for watches in self.doubts]
-        poles, undefined = (
-            [self.tape.nodes[x] for x in slots] for slots in (reading.poles, reading.undefined)
-        )
-        return PointResult(values, watched, poles, undefined)
+        watched = [[abs(next(numbers)) for _ in limits] for limits in self._limits]
+        return PointResult(values, watched, reading.poles, reading.undefined)

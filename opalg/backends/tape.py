@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from opalg.scalar.collector import without_collector
 from opalg.scalar.node import Kernel, Node, Op
 from opalg.scalar.simplify import simplify
 from opalg.scalar.walk import topological
@@ -68,6 +69,7 @@ def operands(step: Step) -> Sequence[int]:
     return operand if op == MAX else (operand,) if op > Op.SUM else ()
 
 
+@without_collector()
 def record(roots: Sequence[Node]) -> Tape:
     """The tape of real roots."""
     roots = simplify(roots)

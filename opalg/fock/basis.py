@@ -49,6 +49,13 @@ class Basis:
             square *= perm(before, q) * perm(after, p)
         return tuple(sorted(held.items())), scale(sign, integer_root(square))
 
+    def count(self, monomial: Monomial, state: State) -> int | Node:
+        """The value of a diagonal monomial. It is what `act` gives, found faster."""
+        held, value = dict(state), 1
+        for mode, _, q in monomial:
+            value *= perm(held.get(mode, 0), q)
+        return value
+
     def active(self, state: State) -> list[Mode] | None:
         """The modes that an annihilator can act on; None for all."""
         return [mode for mode, _ in state]

@@ -104,7 +104,9 @@ class Combination(Matrix):
     def compute(self, i: State, j: State, k: int) -> Node:
         stage = self.stage
         label = Label("entry", stage, i, j, k if stage.strict else None) if stage else None
-        return weighted([(weight, part.entry(i, j, k)) for weight, part in self.parts], label)
+        return weighted(
+            [(c, part.entry(i, j, k)) for c, part in self.parts if k in part.orders], label
+        )
 
     def compute_reach(self, i: State, k: int) -> set[State]:
         return set().union(*(part.reach(i, k) for _, part in self.parts))

@@ -1,7 +1,7 @@
 """An operator's matrix in the Fock basis, built column by column as entries are asked for."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from opalg.algebra.modes import Mode
 from opalg.algebra.monomial import Monomial, adjoint
@@ -11,7 +11,7 @@ from opalg.fock.basis import Basis
 from opalg.fock.labels import Label, Stage
 from opalg.fock.matrix import Matrix
 from opalg.fock.states import State
-from opalg.scalar.arithmetic import add, conj, multiply, re
+from opalg.scalar.arithmetic import add, combine, conj, multiply, re
 from opalg.scalar.grading import Graded, grade
 from opalg.scalar.node import ZERO, Node, named
 
@@ -106,8 +106,15 @@ class Projection(Matrix):
 
     def compute(self, i: State, j: State, k: int) -> Node:
         if i == j:
-            found = self._apply(self._diagonal, i) if k in self.diagonal_orders else ()
-            node = add(*[multiply(t.coefficient, count) for t, _, count in found if t.order == k])
+            terms = (
+                self._diagonal.acting_on(self.basis.active(i)) if k in self.diagonal_orders else ()
+            )
+            counted: list[tuple[Any, Node]] = [
+                (self.basis.count(t.monomial, i), t.coefficient) for t in terms if t.order == k
+            ]
+            node = combine(
+                [(1, multiply(n, x)) if type(n) is Node else (n, x) for n, x in counted if n]
+            )
             return re(node) if self.symmetry else node
         # Use whichever column is there: on a chip most states are met but never left.
         if self.symmetry and j not in self._columns and i in self._columns:

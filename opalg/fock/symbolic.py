@@ -47,5 +47,8 @@ class SymbolicBasis(Basis):
                 held[mode] = held.get(mode, 0) - q + p
         return tuple(sorted(pair for pair in held.items() if pair[1])), amplitude
 
+    def count(self, monomial: Monomial, state: State) -> int | Node:
+        return made[1] if (made := self.act(monomial, state)) else 0
+
     def active(self, state: State) -> list[Mode] | None:
         return None

@@ -104,11 +104,14 @@ class Replay(MatrixKernel):
             return []
         rows: list[Hashable] = sorted({key[1], key[2] if key[0] == "H" else key[1]})
         lefts = calls(self, args, [("left", row) for row in rows])
-        message = (
-            f"the pivots that npad recorded no longer converge for "
-            f"{ket_text(self.states[key[1]], self.space)}: what is left moves it by about "
-            f"{{}}, against tol={self.tol:.2g}. Derive it again at these parameter values"
-        )
+
+        def message(shift: str) -> str:
+            return (
+                f"the pivots that npad recorded no longer converge for "
+                f"{ket_text(self.states[key[1]], self.space)}: what is left moves it by about "
+                f"{shift}, against tol={self.tol:.2g}. Derive it again at these parameter values"
+            )
+
         return [Watch(left, 10 * self.tol, message) for left in lefts]
 
 

@@ -91,11 +91,13 @@ class Eigensolver(MatrixKernel):
         return found
 
     def watches(self, args: tuple[Node, ...], key: Any, alike: Sequence[Any]) -> list[Watch]:
-        ket = ket_text(self.states[key[1]], self.space)
-        message = (
-            f"exact cannot label {ket} with confidence: a share of {{}} of its dressed state "
-            "lies elsewhere. Put the mixed states in one block with keep=[…], or use npad"
-        )
+        def message(share: str) -> str:
+            return (
+                f"exact cannot label {ket_text(self.states[key[1]], self.space)} with confidence: "
+                f"a share of {share} of its dressed state lies elsewhere. Put the mixed states in "
+                "one block with keep=[…], or use npad"
+            )
+
         # Energies that are only used as a sum may swap their labels.
         lone = {x[1] for x in alike if x[0] == "H" and len(self.blocks[self.block_of[x[1]]]) == 1}
         group = tuple(sorted(lone)) if key[0] == "H" and key[1] in lone and len(lone) > 1 else ()

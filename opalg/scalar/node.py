@@ -193,11 +193,11 @@ def _comark(terms: tuple[Term, ...]) -> int:
 
 @dataclass(frozen=True)
 class Watch:
-    """A doubt that holds wherever |node| exceeds `limit`. |node| goes in for the message's `{}`."""
+    """A doubt that holds wherever |node| exceeds `limit`. The message is given |node| as text."""
 
     node: Node
     limit: float
-    message: str
+    message: Callable[[str], str]
     #: Nodes whose own poles, which do no harm, can make it large. It is void where one exceeds 1.
     excuses: Callable[[], Sequence[Node]] | None = None
 

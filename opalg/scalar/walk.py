@@ -1,6 +1,7 @@
 """Walking and rewriting a graph with loops, since a graph can be deeper than Python's stack."""
 
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
+from typing import Any
 
 from opalg.scalar.functions import UNARY
 from opalg.scalar.node import ZERO, Kernel, Node, Op, Parameter, calls, dot
@@ -10,17 +11,18 @@ def topological(roots: Iterable[Node], known: Container[Node] = ()) -> list[Node
     """The roots and all that they depend on, inputs first. `known` nodes are not entered."""
     order: list[Node] = []
     seen: set[Node] = set()
-    stack: list[tuple[Node | None, Iterable[Node]]] = [(None, iter(roots))]
+    stack: list[Any] = list(roots)[::-1]
     while stack:
-        for node in stack[-1][1]:
-            if node not in seen and node not in known:
-                seen.add(node)
-                stack.append((node, iter(node.inputs())))
-                break
-        else:
-            done = stack.pop()[0]
-            if done is not None:
-                order.append(done)
+        node = stack.pop()
+        if node is None:  # the inputs of the node below this are done
+            order.append(stack.pop())
+        elif node not in seen and node not in known:
+            seen.add(node)
+            stack += (node, None)
+            for _, factors in node.terms[::-1]:
+                stack += factors[::-1]
+            if node.args:
+                stack += node.args[::-1]
     return order
 
 

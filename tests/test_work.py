@@ -1,0 +1,45 @@
+"""Counts of operations, which catch a slowdown without a clock."""
+
+import subprocess
+import sys
+
+import pytest
+from models import CASES, EIGHT, ROOT, zeta
+
+import opalg
+
+
+def operations(quantity):
+    return opalg.backends.program.Program([quantity._node]).tape.operations
+
+
+@pytest.mark.parametrize(
+    ("result", "count"),
+    [
+        ("rswt(H, order=4)", 73),
+        ("rswt(H, order=6)", 184),
+        ("rswt(H, order=8)", 435),
+        ("rswt(H, order=12)", 1774),
+        (EIGHT, 110),
+    ],
+)
+def test_operations_of_the_resonator_zz(result, count):
+    assert operations(zeta(result)) == count
+
+
+def test_operations_with_counter_rotating_terms():
+    model = opalg.load(CASES / "core" / "counter_rotating.ham")
+    assert [operations(model[name]) for name in ("zeta4", "zeta6")] == [362, 2628]
+
+
+def test_a_run_imports_no_heavy_library():
+    heavy = "sympy scipy matplotlib networkx llvmlite rich".split()
+    report = f"atexit.register(lambda: print(set({heavy}) & set(sys.modules)))"
+    script = f"import atexit, sys, opalg.cli; {report}; opalg.cli.main()"
+    done = subprocess.run(
+        [sys.executable, "-c", script, "run", "examples/zz.ham"],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout.splitlines()[-1] == "set()"
