@@ -193,6 +193,16 @@ def test_strong_coupling_among_virtual_states():
         opalg.rswt([[0, 0.01, 0], [0.01, 1, 2], [0, 2, 1.5]], 4)[0, 0].evaluate()
 
 
+def test_a_strong_kept_coupling_and_a_large_shift():
+    with pytest.warns(opalg.OpalgWarning, match=r"kept coupling between \|0> and \|1>"):
+        opalg.rswt([[0, 0.9, 0.01], [0.9, 0, 0.01], [0.01, 0.01, 1]], 4, keep=[0, 1])[
+            0, 0
+        ].evaluate()
+    shift = opalg.small(opalg.param("shift", 2))
+    with pytest.warns(opalg.OpalgWarning, match="shifted by 2 times itself"):
+        opalg.rswt([[0, 0.01], [0.01, 1 + shift]], 4)[0, 0].evaluate()
+
+
 def test_a_cut_off_warns_only_if_it_changes_the_series():
     def model(levels):
         return opalg.loads(

@@ -60,7 +60,7 @@ def test_runs_are_put_together_in_order(tmp_path):
         outputs, axes, path=tmp_path / "out.npz", progress=lambda *counts: seen.append(counts)
     )
     assert np.array_equal(np.load(tmp_path / "out.npz")["a"], wanted)
-    assert len(seen) > 5
+    assert len(seen) > 3
     assert seen[-1] == (wanted.size, wanted.size)
     opalg.sweep(outputs, axes).save(tmp_path / "out.csv")
     assert np.array_equal(
@@ -179,11 +179,11 @@ def test_a_dask_cluster_gives_the_same_though_a_worker_is_lost(write, tmp_path):
         assert np.array_equal(np.load(tmp_path / "x.npz")["x"], wanted)
 
         class Failing:
-            """Hands each run to the cluster, and kills the first worker that takes the sixth."""
+            """Hands each run to the cluster, and kills the first worker that takes the third."""
 
             def submit(self, job, span):
                 def run(trace=tmp_path / "killed"):
-                    if span.start == 5 * len(span) and not trace.exists():
+                    if span.start == 2 * len(span) and not trace.exists():
                         trace.touch()
                         os._exit(1)
                     return job(span)

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from opalg.api import trust
+from opalg.api.provenance import explain_pole
 from opalg.api.values import Scope, find_parameter, parameter_value, unit_of
 from opalg.backends.program import PointResult, Program, point_of
 from opalg.errors import ParameterError, PoleError, warn
@@ -62,6 +63,7 @@ class Evaluator:
         self._order += topological(
             [*self.roots, *(w.node for ws in self.watches for w in ws)], set(self._order)
         )
+        self.size = len(self._order)
         self._evaluated = False
         self._programs: dict[bool, Program] = {}
         self._confirming: dict[int, Doubts] = {}
@@ -177,7 +179,7 @@ class Evaluator:
         """Why root n has no value at a point, and why it is doubted there."""
         if math.isnan(result.values[n].real):
             root = self.roots[n] if self.watched is None else self.watched
-            return trust.explain_pole(root, result.poles, result.undefined), None
+            return explain_pole(root, result.poles, result.undefined), None
         if not any(
             size > watch.limit
             for size, watch in zip(result.watched[n], self.watches[n], strict=True)

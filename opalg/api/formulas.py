@@ -97,7 +97,7 @@ def emit(root: Node, name: str, unit: str | None, to: str) -> str:
                 "take. Give their modes separate parameters"
             )
     used = parameters([root])
-    if twice := [a.name for a, b in itertools.pairwise(used) if a.name == b.name]:
+    if twice := [a for a, b in itertools.pairwise(sorted(p.name for p in used)) if a == b]:
         raise ModelError(f"{twice[0]} was declared more than once with different defaults")
     try:
         return (c_source if to == "c" else python_source)(

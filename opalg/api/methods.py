@@ -36,7 +36,8 @@ class Series(Pass):
             modes = self.space.modes if basis.only is None else sorted(basis.only)
             terms = [Term(((mode, 1, 1),), 0, regulator(mode), True) for mode in modes]
             H = Combination([(1, H), (1, Projection(terms, basis, True))])
-        stage = Stage(self.method, self.position, 0, self.space)
+        blocks = None if self.selection.everything else self.selection
+        stage = Stage(self.method, self.position, 0, self.space, blocks=blocks)
         if self.method == "swt":
             return swt.textbook(H, self.through, self.selection, stage)
         run = rswt.resummed if self.resum else rswt.strict

@@ -8,8 +8,8 @@ from typing import Any
 
 from opalg.api.evaluation import Evaluator
 from opalg.api.methods import Listed, Pivoting, Series
+from opalg.api.provenance import generators
 from opalg.api.recipes import Pass, Recipe
-from opalg.api.trust import generators
 from opalg.api.values import Scope
 from opalg.backends.point import Point
 from opalg.errors import LimitError, ModelError, ParameterError, PoleError

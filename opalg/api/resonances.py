@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from opalg.api.expression import Origin
+from opalg.api.provenance import generators, inverse_gap, requested
 from opalg.api.quantity import Quantity
-from opalg.api.trust import generators, inverse_gap, requested
 from opalg.backends.closed import shortest
 from opalg.backends.poles import are_poles
 from opalg.fock.states import ket_text

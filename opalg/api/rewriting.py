@@ -40,6 +40,7 @@ def rewrite(
         if (solved := solve_linear(meaning, variable._node, candidates)) is None:
             raise ModelError(f"{name} must be linear in some parameter, which it then replaces")
         undo.append(solved)
+        variable._node.data.serial = solved[0].data.serial
         nodes = replace_parameter(nodes, *undo[-1])
         new.add(name)
         origin = merged([Quantity(ZERO, origin), value, variable], origin.energy)

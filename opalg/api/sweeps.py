@@ -23,7 +23,7 @@ from opalg.scalar.walk import has_formula
 FORMATS = ("csv", "npz")
 PLOTS = ("png", "svg", "pdf")
 
-_NUMBERS_A_RUN = 1 << 19
+_NUMBERS_A_RUN, _NODES_A_RUN = 1 << 20, 1 << 27
 _PLOTTED = {1: 20_000, 2: 800}  # points on each axis
 
 
@@ -71,8 +71,10 @@ class Sweep(Mapping[str, Any]):
         ]
         self._grid = Grid(evaluators, axes, fixed)
         limits.check("points", self._grid.size, f"a sweep of {self._grid.size:,} points")
-        most = 4096 if groups[1] else max(_NUMBERS_A_RUN // (len(axes) + len(self._outputs)), 1024)
-        self._run = min(most, max(self._grid.size // 8, 512))
+        # Runs do not depend on the executor, so that results do not either, to the last bit.
+        work = sum(evaluator.size for evaluator in evaluators)
+        most = min(_NUMBERS_A_RUN // (len(axes) + len(self._outputs)), _NODES_A_RUN // work)
+        self._run = max(min(4096 if groups[1] else most, self._grid.size // 4), 512)
 
     def _spans(self) -> Iterator[range]:
         size = self._grid.size

@@ -1,8 +1,9 @@
-"""When a result should be doubted, and whose resonance a pole is. Both are read from its labels."""
+"""The values to watch in a result: where one is large, its series or its labels are in doubt."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
+from opalg.api.provenance import generators, inverse_gap, kets, requested
 from opalg.fock.labels import Label
 from opalg.fock.states import State, ket_text
 from opalg.scalar.arithmetic import inverse, norm_squared
@@ -13,50 +14,6 @@ from opalg.scalar.walk import topological
 
 # Coupling over gap. Two levels' series diverges at 1/2, and at 0.3 its first term is 8% off.
 _STRONG = 0.3
-
-
-def inverse_gap(generator: Node) -> Node:
-    """The 1/gap in a generator entry."""
-    return generator.terms[0][1][1]
-
-
-def generators(order: Sequence[Node]) -> list[Node]:
-    """The generator entries among these nodes."""
-    return [node for node in order if node.label and node.label.kind == "generator"]
-
-
-def kets(label: Label) -> str:
-    """The label's two states, for a message."""
-    return f"{ket_text(label.bra, label.stage.space)} and {ket_text(label.ket, label.stage.space)}"
-
-
-def _is_entry(node: Node) -> bool:
-    return bool(node.label and node.label.kind == "entry")
-
-
-def requested(
-    order: Sequence[Node], wanted: Callable[[Node], bool] = _is_entry
-) -> dict[Node, Rational | None]:
-    """The outermost entries of a root, with their weights where it is linear in them.
-
-    `order` is the root's graph, inputs first.
-    """
-    weights: dict[Node, Rational | None] = {order[-1]: 1}
-    found = {}
-    for node in reversed(order):
-        if node not in weights:
-            continue
-        if wanted(node):
-            found[node] = weights[node]
-            continue
-        for coefficient, factors in node.terms or [(1, node.args)]:
-            weight = weights[node] if node.terms and len(factors) == 1 else None
-            for x in factors:
-                before = weights.get(x, 0)
-                weights[x] = (
-                    None if weight is None or before is None else before + coefficient * weight
-                )
-    return found
 
 
 def watches(order: Sequence[Node]) -> list[Watch]:
@@ -91,7 +48,60 @@ def watches(order: Sequence[Node]) -> list[Watch]:
                     node, _STRONG, partial(_too_strong, label), partial(_others_below, node, near)
                 )
             )
-    return found + _virtual(entries, states, near)
+    near_first = [node for node in entries if node in near]
+    return found + _shifts(near_first) + _kept(order, near_first) + _virtual(entries, states, near)
+
+
+def _shifts(near: list[Node]) -> list[Watch]:
+    """A strict series expands 1/gap in the shifts of that gap, which must be the smaller."""
+    found = {}
+    for node in near:
+        numerator, over_gap = node.terms[0][1]
+        for _, factors in () if numerator.label else numerator.terms:
+            if len(factors) == 2 and generators(factors[1:]):
+                key = unsigned(factors[0].mark), unsigned(over_gap.mark)
+                if key not in found:
+                    ratio = dot([(1, (factors[0], over_gap))])
+                    excuses = partial(_others_below, ratio, set(near))
+                    found[key] = Watch(ratio, 1, partial(_shifted, node.label), excuses)
+    return list(found.values())
+
+
+def _kept(order: Sequence[Node], near: list[Node]) -> list[Watch]:
+    """Couplings within a block must be small beside the gaps between the blocks."""
+    gaps: dict[tuple[object, State], list[Node]] = {}
+    for node in near:
+        if node.label.stage.blocks and node.label.stage.iteration == 1:
+            for source in topological(node.terms[0][1][:1]):
+                for state in (node.label.bra, node.label.ket) if source.label else ():
+                    gaps.setdefault((source.label.stage, state), []).append(node)
+    found = {}
+    for node in order if gaps else ():
+        if (label := node.label) and label.kind == "coupling":
+            for entry in [
+                *gaps.get((label.stage, label.bra), ()),
+                *gaps.get((label.stage, label.ket), ()),
+            ]:
+                if entry.label.stage.blocks.keeps(label.bra, label.ket):
+                    ratio = dot([(1, (node, inverse_gap(entry)))])
+                    found[unsigned(ratio.mark)] = Watch(
+                        ratio, 0.5, partial(_kept_too_strong, label, entry.label)
+                    )
+    return list(found.values())
+
+
+def _shifted(label: Label, size: str) -> str:
+    return (
+        f"the gap between {kets(label)} is shifted by {size} times itself, too much for a strict "
+        "series. Use resum=true, or rotate that pair with npad first"
+    )
+
+
+def _kept_too_strong(kept: Label, removed: Label, size: str) -> str:
+    return (
+        f"the kept coupling between {kets(kept)} is {size} times the gap between {kets(removed)}, "
+        "too strong for a series. Rotate the kept pair with npad first"
+    )
 
 
 def _too_strong(label: Label, size: str) -> str:
@@ -177,34 +187,3 @@ def _far_end(ratio: Node, ways: list[tuple[int, Node, int, Node]]) -> list[Node]
         return []
     strengths = [dot([(1, (ratio.terms[0][1][0], inverse(gap)))]) for gap in gaps]
     return [pseudo_inverse(weighted((1, norm_squared(x)) for x in strengths))]
-
-
-def explain_pole(root: Node, poles: Sequence[Node], undefined: Sequence[Node]) -> str:
-    """Why the root has no value, given the nodes of its program that failed."""
-    order = topological([root])
-    failed = {unsigned(node.mark) for node in poles}
-    resonant = [n.label for n in generators(order) if unsigned(inverse_gap(n).mark) in failed]
-    outside = [
-        node
-        for node in order
-        if any(node.mark == x.mark for x in undefined) and node.op in (Op.SQRT, Op.LOG)
-    ]
-    if outside:
-        name = "square root" if outside[0].op is Op.SQRT else "logarithm"
-        return f"the {name} of a negative number is taken at these parameter values"
-    if resonant:
-        weights: dict[State, Rational | None] = {}
-        for node, weight in requested(order).items():
-            weights.update(dict.fromkeys((node.label.bra, node.label.ket), weight))
-
-        def blame(label: Label) -> tuple[bool, bool]:
-            ends = [weights.get(state, 0) for state in (label.bra, label.ket)]
-            return ends[0] != ends[1], label.bra in weights or label.ket in weights
-
-        return (
-            f"{kets(max(resonant, key=blame))} are coupled and have the same energy, so the series "
-            "has a pole. Rotate that pair with npad first, or keep it with keep=[…]"
-        )
-    if any(unsigned(node.mark) in failed for node in order):
-        return "division by zero at these parameter values"
-    return "the value overflows, or cannot be found to eight digits, at these parameter values"

@@ -64,8 +64,9 @@ class Batches:
                     self.program,
                     np.longdouble if kind == "extended" else np.float64,
                 )
+                doubts = [] if kind == "extended" else program.doubts
                 tape = guarded(
-                    program.tape, program.results, program.doubts, float(np.finfo(floating).epsneg)
+                    program.tape, program.results, doubts, float(np.finfo(floating).epsneg)
                 )
                 if kind == "compiled":
                     from opalg.backends.machine import MachineCode
@@ -84,7 +85,7 @@ class Batches:
         suspect = hard = flags[-1].nonzero()[0]
         if len(hard) > _FEW and np.finfo(np.longdouble).eps < 1e-18:
             batches = np.array_split(hard, -(-len(hard) // _INTERPRETED_CHUNK))
-            hard = np.concatenate([self._extend(inputs, batch, parts, flags) for batch in batches])
+            hard = np.concatenate([self._extend(inputs, batch, parts) for batch in batches])
         tried: set[tuple[Node, ...]] = set()
         while len(hard):
             position, hard = hard[0], hard[1:]
@@ -143,7 +144,7 @@ class Batches:
                     pass
         return parts, flags
 
-    def _extend(self, inputs: Sequence[Any], positions: Any, parts: Any, flags: Any) -> Any:
+    def _extend(self, inputs: Sequence[Any], positions: Any, parts: Any) -> Any:
         """Redo these points in long double, and return those that are still not accurate."""
 
         def widen(doubles: Any) -> Any:
@@ -155,10 +156,9 @@ class Batches:
             widen(x[positions]) if isinstance(x, np.ndarray) else rounded(x, np.longdouble)
             for x in inputs
         ]
-        outputs = np.empty((len(parts) + len(flags), len(positions)))
+        outputs = np.empty((len(parts) + 1, len(positions)))
         self.runner("extended")(wide, list(outputs))
         parts[:, positions] = outputs[: len(parts)]
-        flags[:-1, positions] = outputs[len(parts) : -1] > 1
         return positions[(outputs[-1] != 0) | ~np.isfinite(outputs[: len(parts)]).all(axis=0)]
 
     def _surface(self, poles: tuple[Node, ...]) -> _Surface | None:

@@ -96,7 +96,7 @@ def _sum(terms: list[Any], slots: list[Any], assign: Callable[[str], str]) -> st
 def _prepare(root: Node, known: Sequence[Parameter]) -> tuple[Tape, list[Parameter]]:
     real, imaginary = real_parts([root])[0]
     tape = record([real] if imaginary is ZERO else [real, imaginary])
-    return tape, sorted((p for p in known if p.name in tape.inputs), key=lambda p: p.serial)
+    return tape, [parameter for parameter in known if parameter.name in tape.inputs]
 
 
 def python_source(root: Node, name: str, known: Sequence[Parameter], note: str) -> str:

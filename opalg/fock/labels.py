@@ -27,17 +27,12 @@ class Stage:
     carried: bool = False
     #: For the couplings of an operator that no pass has touched: where its matrix comes from.
     source: Any = None
+    #: For a series that keeps some couplings: its choice of them.
+    blocks: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickled result leaves its Hamiltonian behind.
-        return Stage, (
-            self.method,
-            self.position,
-            self.iteration,
-            self.space,
-            self.strict,
-            self.carried,
-        )
+        return Stage, tuple((vars(self) | {"source": None}).values())
 
 
 class Label(NamedTuple):

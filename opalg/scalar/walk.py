@@ -27,9 +27,9 @@ def topological(roots: Iterable[Node], known: Container[Node] = ()) -> list[Node
 
 
 def parameters(roots: Iterable[Node]) -> list[Parameter]:
-    """The parameters that the roots depend on, sorted by name. Regulators are among them."""
+    """The parameters that the roots depend on, as declared. Regulators are among them."""
     found = {node.mark: node.data for node in topological(roots) if node.op is Op.PARAM}
-    return sorted(found.values(), key=lambda parameter: parameter.name)
+    return sorted(found.values(), key=lambda parameter: (parameter.serial, parameter.name))
 
 
 def has_formula(root: Node) -> bool:

@@ -1,0 +1,84 @@
+"""What the labels in a result's graph tell: its states, its generators, and whose pole it has."""
+
+from collections.abc import Callable, Sequence
+
+from opalg.fock.labels import Label
+from opalg.fock.states import State, ket_text
+from opalg.scalar.marks import Rational, unsigned
+from opalg.scalar.node import Node, Op
+from opalg.scalar.walk import topological
+
+
+def inverse_gap(generator: Node) -> Node:
+    """The 1/gap in a generator entry."""
+    return generator.terms[0][1][1]
+
+
+def generators(order: Sequence[Node]) -> list[Node]:
+    """The generator entries among these nodes."""
+    return [node for node in order if node.label and node.label.kind == "generator"]
+
+
+def kets(label: Label) -> str:
+    """The label's two states, for a message."""
+    return f"{ket_text(label.bra, label.stage.space)} and {ket_text(label.ket, label.stage.space)}"
+
+
+def _is_entry(node: Node) -> bool:
+    return bool(node.label and node.label.kind == "entry")
+
+
+def requested(
+    order: Sequence[Node], wanted: Callable[[Node], bool] = _is_entry
+) -> dict[Node, Rational | None]:
+    """The outermost entries of a root, with their weights where it is linear in them.
+
+    `order` is the root's graph, inputs first.
+    """
+    weights: dict[Node, Rational | None] = {order[-1]: 1}
+    found = {}
+    for node in reversed(order):
+        if node not in weights:
+            continue
+        if wanted(node):
+            found[node] = weights[node]
+            continue
+        for coefficient, factors in node.terms or [(1, node.args)]:
+            weight = weights[node] if node.terms and len(factors) == 1 else None
+            for x in factors:
+                before = weights.get(x, 0)
+                weights[x] = (
+                    None if weight is None or before is None else before + coefficient * weight
+                )
+    return found
+
+
+def explain_pole(root: Node, poles: Sequence[Node], undefined: Sequence[Node]) -> str:
+    """Why the root has no value, given the nodes of its program that failed."""
+    order = topological([root])
+    failed = {unsigned(node.mark) for node in poles}
+    resonant = [n.label for n in generators(order) if unsigned(inverse_gap(n).mark) in failed]
+    outside = [
+        node
+        for node in order
+        if any(node.mark == x.mark for x in undefined) and node.op in (Op.SQRT, Op.LOG)
+    ]
+    if outside:
+        name = "square root" if outside[0].op is Op.SQRT else "logarithm"
+        return f"the {name} of a negative number is taken at these parameter values"
+    if resonant:
+        weights: dict[State, Rational | None] = {}
+        for node, weight in requested(order).items():
+            weights.update(dict.fromkeys((node.label.bra, node.label.ket), weight))
+
+        def blame(label: Label) -> tuple[bool, bool]:
+            ends = [weights.get(state, 0) for state in (label.bra, label.ket)]
+            return ends[0] != ends[1], label.bra in weights or label.ket in weights
+
+        return (
+            f"{kets(max(resonant, key=blame))} are coupled and have the same energy, so the series "
+            "has a pole. Rotate that pair with npad first, or keep it with keep=[…]"
+        )
+    if any(unsigned(node.mark) in failed for node in order):
+        return "division by zero at these parameter values"
+    return "the value overflows, or cannot be found to eight digits, at these parameter values"
