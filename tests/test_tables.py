@@ -17,6 +17,9 @@ SAVED = {
     "title and empty rows": "Chip 7, day 2,,\n,,\n\n" + PLAIN.replace("\n", "\n,,\n\n"),
     "spaces": " i , Frequency ,J\xa0\n 0 , 5.087 ,\xa00.0015\n1.0,4.98, -0.002 \n",
     "units": "i,frequency [GHz],J (MHz)\n0,5.087,1.5\n1,4.98,-2\n",
+    "units below": "i,frequency,J,note\n,(GHz),MHz\n0,5.087,1.5,good\n1,4.98,-2,bad\n",
+    "comments": "# a, b, c\n" + PLAIN + "#2,5.1,0.1\n",
+    "savetxt": "# " + PLAIN,
     "units in cells": "i,frequency,J\n0,5087 MHz,1500kHz\n1,4.98 GHz,-2 MHz\n",
     "thousands": 'i,frequency / MHz,J\n0,"5,087.0",0.0015\n1,"4,980.0",-0.002\n',
     "unused cells": "i,note,frequency,J,T1 (µs)\n0,good,5.087,0.0015,\n1,,4.98,-0.002,n/a\n",
@@ -43,6 +46,7 @@ def test_tables_as_people_save_them(form, write):
         (PLAIN.replace("frequency", "J"), "no column frequency"),
         (PLAIN.partition("\n")[2], "no header"),
         (PLAIN + "1,5,0\n", r"x\[1\] is already defined"),
+        (PLAIN + "#N/A,5,0\n", "row 4, column i: '#N/A' is not a number"),
         (b"PK\x03\x04", "not plain text"),
     ],
 )

@@ -1,6 +1,7 @@
 """The command line: arguments and printing only."""
 
 import contextlib
+import gc
 import os
 import sys
 from typing import Annotated
@@ -43,6 +44,7 @@ def _options(
 
 def main() -> None:
     """Run the command line."""
+    gc.set_threshold(1_000_000)  # graphs are many objects without cycles
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

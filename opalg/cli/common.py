@@ -51,8 +51,9 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
                 warnings.showwarning = show
                 command(**arguments)
         except OpalgError as fault:
+            file = arguments["file"]
             print(
-                fault if fault.place else f"{arguments.get('file', 'opalg')}: {fault}",
+                fault if fault.place or file in fault.message else f"{file}: {fault}",
                 file=sys.stderr,
             )
             raise typer.Exit(1) from None

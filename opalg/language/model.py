@@ -15,6 +15,7 @@ from opalg.language.expressions import Names
 from opalg.language.interpreter import Interpreter
 from opalg.language.reading import read_text, unify_newlines
 from opalg.language.values import Family
+from opalg.scalar.collector import without_collector
 
 if TYPE_CHECKING:
     import networkx
@@ -109,6 +110,7 @@ def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) 
     return _interpret(text, file, Path(path).parent, values)
 
 
+@without_collector()
 def _interpret(text: str, file: str, folder: Path, values: Mapping[str, Any] | None) -> Model:
     run = Interpreter(text, file, folder, values or {})
     return Model(run.names, run.outputs, run.places)

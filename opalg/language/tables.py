@@ -7,13 +7,14 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from opalg.api.expression import Origin
 from opalg.api.quantity import Quantity
 from opalg.api.values import UNITS, canonical, canonical_text, convert, known_unit
 from opalg.backends.parsing import decimal
-from opalg.errors import ModelError, nearest
+from opalg.errors import ModelError, nearest, warn
 from opalg.language.reading import read_text
 from opalg.scalar.node import const
 
@@ -22,6 +23,7 @@ _HEADER = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^][]*)\]|(?:/|\sin\s)\s*(\w*H
 _CELL = re.compile(r"([-+]?)\s*([0-9.,' ]*[0-9][.,]?)([eE][-+]?[0-9]+)?\s*([kMGT]?Hz)?")
 # Units that are energies, frequencies or times, and that we do not convert.
 _FOREIGN = re.compile(r"hz|ev\b|rad/|π|\bpi\b|cm-1", re.IGNORECASE)
+_UNIT_CELL = re.compile(r"|-|\(.*\)|\[.*\]|[kMGT]Hz|Hz|[nuμm]s", re.IGNORECASE)
 
 Record = tuple[int, list[str]]
 
@@ -45,12 +47,20 @@ class Table(Sequence["Row"]):
             raise ModelError(
                 f"{file} has no header: a row of column names must stand above the numbers"
             )
-        header = records[start][1]
-        self.columns = [_column(cell, at) for at, cell in enumerate(header) if cell]
+        header, units = records[start][1], []
+        if (
+            start
+            and all(_UNIT_CELL.fullmatch(cell) for cell in header)
+            and len(records[start - 1][1]) >= len(header)
+        ):
+            header, units = records[start - 1][1], header
+        cells = zip_longest([header[0].lstrip("# "), *header[1:]], units, fillvalue="")
+        self.columns = [_column(cell, unit, at) for at, (cell, unit) in enumerate(cells) if cell]
         self.width = len(header)
-        self.rows = [
-            Row(self, line, cells) for line, cells in records[start + 1 :] if cells != header
-        ]
+        body = [(line, x) for line, x in records[start + 1 :] if x != header and not _is_comment(x)]
+        self.rows = [Row(self, line, x) for line, x in body]
+        if not self.rows:
+            warn(f"{file} has no rows under its header")
         self._marks: set[str] | None = None
 
     def __getitem__(self, at: Any) -> Any:
@@ -124,12 +134,17 @@ class Row:
             ) from None
 
 
-def _column(cell: str, at: int) -> Column:
+def _is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's errors, such as #N/A, start with # too."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#([A-Z/0]+[!?]|N/A|NV|#+)", cells[0])
+
+
+def _column(cell: str, below: str, at: int) -> Column:
     match = _HEADER.fullmatch(cell)
     name, unit = (
         (match[1], match[2] or match[3] or match[4]) if match and match[1] else (cell, None)
     )
-    unit = unit and unit.strip()
+    unit = (unit or below).strip("()[] ")
     # Headers in capitals or lower case lose the prefix's case. Millihertz is not meant.
     unit = next(
         (known for known in UNITS if unit and unit != "mHz" and known.lower() == unit.lower()), unit
@@ -198,7 +213,7 @@ def _records(text: str, delimiter: str) -> list[Record]:
         cells = [_tidy(cell) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not cells[0].startswith("#"):
+        if cells:
             found.append((reader.line_num, cells))
     return found
 
@@ -225,8 +240,8 @@ def _split(text: str, file: str) -> tuple[str, list[Record]]:
 
 
 def _header_position(records: list[Record]) -> int | None:
-    """The first row of names alone that is as wide as the rows below it usually are."""
-    numeric = [any(_CELL.fullmatch(cell) for cell in cells) for _, cells in records[:200]]
+    """The last row of names or units above the numbers that is as wide as they usually are."""
+    numeric = [any(map(_CELL.fullmatch, cells)) for _, cells in records[:200]]
     widths = Counter(len(cells) for (_, cells), data in zip(records, numeric, strict=False) if data)
     if not widths:
         return max(range(len(numeric)), key=lambda at: len(records[at][1]), default=None)
@@ -234,7 +249,15 @@ def _header_position(records: list[Record]) -> int | None:
     body = next(at for at, data in enumerate(numeric) if data and len(records[at][1]) == usual)
     names = [at for at in range(body) if not numeric[at]]
     wide = [at for at in names if len(records[at][1]) >= usual]
-    return max(wide or names, default=None)
+    plain = [at for at in wide if not _is_comment(records[at][1])]
+    found = max(plain or wide or names, default=None)
+    # A row of units may be narrower than the names above it.
+    below = (
+        found is not None
+        and found + 1 in names
+        and all(map(_UNIT_CELL.fullmatch, records[found + 1][1]))
+    )
+    return found + 1 if below and found is not None else found
 
 
 def table(path: str | os.PathLike[str], unit: str | None = None) -> Sequence[Any]:

@@ -25,7 +25,7 @@ class Walks:
 
     def __init__(self, hamiltonian: Matrix, operator: Matrix | None = None) -> None:
         self.hamiltonian, self.operator = hamiltonian, operator
-        self.plain: Walks = Walks(hamiltonian) if operator else self
+        self._plain = Walks(hamiltonian) if operator else None
         self._reached: dict[tuple[State, int], set[State]] = {}
         self._between: dict[tuple[State, int, State, int], list[State]] = {}
         self._spent, self._limit = 0, limits.get("operations")
@@ -41,7 +41,7 @@ class Walks:
         found = self._reached.get((i, k))
         if found is None:
             found = set() if k or self.operator else {i}
-            for step, earlier in ((self.hamiltonian, self), (self.operator, self.plain)):
+            for step, earlier in ((self.hamiltonian, self), (self.operator, self._plain or self)):
                 for last in step.orders if step else ():
                     if step and last <= k and (last or step is self.operator):
                         for m in earlier.reach(i, k - last):
@@ -54,7 +54,8 @@ class Walks:
         """The states a plain walk of order a from i, and one of these walks of order b from j."""
         found = self._between.get((i, a, j, b))
         if found is None:
-            found = self._between[i, a, j, b] = sorted(self.plain.reach(i, a) & self.reach(j, b))
+            plain = self._plain or self
+            found = self._between[i, a, j, b] = sorted(plain.reach(i, a) & self.reach(j, b))
         return found
 
 

@@ -1,5 +1,6 @@
 """The textbook Schrieffer-Wolff series: one generator S = S_1 + S_2 + …, found order by order."""
 
+import weakref
 from dataclasses import replace
 from fractions import Fraction
 from math import factorial
@@ -21,7 +22,8 @@ def textbook(H: Matrix, order: int, selection: Selection, stage: Stage) -> Outco
     # of S, and S at that order is what cancels its couplings.
     rest = Combination([(1, perturbation)])
     rest.orders = tuple(range(min(perturbation.orders, default=order + 1), order + 1))
-    couplings = Part(rest, selection.removes, rest.orders)
+    # The reference back to it is weak, so that a chip's many small series are freed at once.
+    couplings = Part(weakref.proxy(rest), selection.removes, rest.orders)
     S = Generator(couplings, bare, order, stage)
     first = Commutator(S, perturbation, order, walks, stage)
     higher = nested(S, Combination([(1, first), (-1, couplings)]), order, walks, stage)
