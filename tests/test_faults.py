@@ -190,6 +190,7 @@ def test_a_sum_of_10000_terms():
     text = " + ".join(f"n(a)/(x + {k})" for k in range(10_000))
     quantity = opalg.loads(f"mode a\nparam x = 0.5\noutput y = <2|{text}|2>")["y"]
     assert quantity.evaluate() == pytest.approx(sum(2 / (0.5 + k) for k in range(10_000)))
+    assert eval(quantity._formula.python(), {"x": 0.5}) == pytest.approx(quantity.evaluate())
     x = opalg.param("x", 2)
     assert sum(1 / (x + k) for k in range(10_000)).gradient()["x"] == pytest.approx(
         1 - math.pi**2 / 6, abs=1e-3

@@ -14,11 +14,10 @@ from opalg.api.values import Scope, find_parameter, parameter_value, unit_of
 from opalg.backends.program import PointResult, Program, point_of
 from opalg.errors import ParameterError, PoleError, warn
 from opalg.scalar.collector import without_collector
-from opalg.scalar.derivative import gradient
 from opalg.scalar.marks import Rational
-from opalg.scalar.node import ZERO, Node, Op, Parameter
+from opalg.scalar.node import Node, Op, Parameter
 from opalg.scalar.packing import pack, unpack
-from opalg.scalar.walk import expand_kernels, parameters, topological
+from opalg.scalar.walk import expand_kernels, topological
 
 if TYPE_CHECKING:
     from opalg.api.doubts import Doubts
@@ -273,41 +272,3 @@ def real_array(name: str, value: Any) -> Any:
         where = ", ".join(map(str, np.argwhere(~np.isfinite(array))[0]))
         raise ParameterError(f"{name} must be finite, but is NaN or infinite at index {where}")
     return array
-
-
-class Function:
-    """A compiled quantity. It is called like `Quantity.evaluate`, and pickles."""
-
-    def __init__(self, root: Node, scopes: frozenset[Scope]) -> None:
-        self._evaluator = Evaluator([root], scopes)
-        if (program := self._evaluator.program(True)).compilable:
-            program.batches.runner("compiled")
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_evaluator": self._evaluator}
-
-    def __call__(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
-        return self._evaluator({**(values or {}), **named}, compiled=True)[0]
-
-    @cached_property
-    def _slopes(self) -> "Slopes":
-        return Slopes(self._evaluator.roots[0], self._evaluator.scopes)
-
-    def gradient(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
-        """The derivative by each parameter, as machine code too."""
-        return self._slopes({**(values or {}), **named}, compiled=True)
-
-
-class Slopes:
-    """Evaluates the gradient of a root."""
-
-    def __init__(self, root: Node, scopes: frozenset[Scope]) -> None:
-        names = [parameter.name for parameter in parameters([root]) if not parameter.regulator]
-        slopes = dict.fromkeys(names, ZERO) | gradient(root)
-        self._names, self._evaluator = list(slopes), Evaluator(list(slopes.values()), scopes, root)
-
-    def __call__(self, given: Mapping[str, Any], compiled: bool = False) -> dict[str, Any]:
-        if not self._names:
-            self._evaluator.read(given)
-            return {}
-        return dict(zip(self._names, self._evaluator(given, compiled), strict=True))

@@ -10,160 +10,19 @@ from opalg.algebra import polynomial
 from opalg.algebra.modes import Space
 from opalg.algebra.monomial import creators_first, monomial_text
 from opalg.algebra.polynomial import Polynomial
-from opalg.api import exporting
 from opalg.api.expression import Expression, Origin, expression
-from opalg.api.kets import member, mode_of, read_state
+from opalg.api.kets import mode_of
 from opalg.api.quantity import Quantity, as_scalar, whole_number
-from opalg.api.reading import read_elements
+from opalg.api.readable import Readable
 from opalg.api.recipes import Derived, Pass, Plain, Recipe, Sum
-from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError
 from opalg.fock.matrix import Adjoint, Product
-from opalg.fock.states import all_states
 from opalg.scalar.arithmetic import inverse, multiply
 from opalg.scalar.node import ZERO, Parameter
 from opalg.scalar.walk import parameters, topological
 
 if TYPE_CHECKING:
-    from opalg.api.formulas import OperatorFormula
     from opalg.api.reports import Report
-
-
-class Readable(Expression):
-    """Anything with matrix elements."""
-
-    _space: Space
-
-    def _as_recipe(self, lift: bool = True) -> Recipe:
-        raise NotImplementedError
-
-    def __getitem__(self, states: Any) -> Quantity:
-        """`X[bra, ket]`. A state is `(0, 1, 1)`, `"011"`, `"q1=1, q2=1"` or `{q1: 1, q2: 1}`."""
-        if not isinstance(states, tuple) or len(states) != 2:
-            raise ModelError("a matrix element needs a bra and a ket, as in H[(0, 1), (1, 0)]")
-        bra, ket = (read_state(state, self._space) for state in states)
-        return Quantity(read_elements(self._as_recipe(), [(1, bra, ket)]), self._origin)
-
-    def __iter__(self) -> Iterator[Self]:
-        raise TypeError("an operator is not a sequence")
-
-    def _terms(self) -> Polynomial:
-        """Its coefficients by monomial. Those of a result hold number operators."""
-        raise NotImplementedError
-
-    def _formula(
-        self, reduced: bool = False, definitions: Mapping[str, Any] | None = None
-    ) -> "OperatorFormula":
-        from opalg.api.formulas import OperatorFormula
-        from opalg.api.rewriting import rewrite
-
-        terms = self._terms()
-        if definitions:
-            nodes, _ = rewrite(list(terms.values()), self._origin, definitions)
-            terms = dict(zip(terms, nodes, strict=True))
-        return OperatorFormula(terms, self._space, isinstance(self, Effective), reduced)
-
-    def _repr_latex_(self) -> str | None:
-        with suppress(OpalgError):
-            if self._is_quick():
-                return f"$${self.to_latex()}$$"
-        return None
-
-    def _is_quick(self) -> bool:
-        raise NotImplementedError
-
-    def to_sympy(self, reduced: bool = False, *, states: Any = None) -> Any:
-        """The operator in SymPy's BosonOp, FermionOp and Pauli operators, without cut-off.
-
-        A series is a sum of creators * f(number operators) * annihilators. Given `states`, or for
-        a result on a finite space that is not one operator for all states, it is a Matrix.
-        """
-        recipe = self._as_recipe()
-        if states is None and (recipe.algebraic or not all(m.levels for m in self._space.modes)):
-            return self._formula(reduced).sympy()
-        import sympy
-
-        kets = list(map(dict, all_states(self._space))) if states is None else list(states)
-        limits.check("terms", 100 * len(kets) ** 2, f"a symbolic matrix on {len(kets)} states")
-        return sympy.Matrix([[self[i, j].to_sympy(reduced) for j in kets] for i in kets])
-
-    def _numbers(
-        self, values: Mapping[str, Any], levels: Any, states: Any
-    ) -> tuple[Any, list[int]]:
-        return exporting.to_sparse(self._as_recipe(), self._origin.scopes, values, levels, states)
-
-    def to_scipy(
-        self,
-        values: Mapping[str, Any] | None = None,
-        /,
-        *,
-        levels: Any = None,
-        states: Any = None,
-        **named: Any,
-    ) -> Any:
-        """A sparse matrix at these parameter values, with the last mode counting fastest.
-
-        `levels` is one number for all bosons, or one by mode. `states` lists the rows instead.
-        """
-        return self._numbers({**(values or {}), **named}, levels, states)[0]
-
-    def to_numpy(
-        self,
-        values: Mapping[str, Any] | None = None,
-        /,
-        *,
-        levels: Any = None,
-        states: Any = None,
-        **named: Any,
-    ) -> Any:
-        """Like `to_scipy`, as an array."""
-        return exporting.to_dense(self._numbers({**(values or {}), **named}, levels, states)[0])
-
-    def to_qutip(
-        self,
-        values: Mapping[str, Any] | None = None,
-        /,
-        *,
-        levels: Any = None,
-        states: Any = None,
-        **named: Any,
-    ) -> Any:
-        """Like `to_scipy`, as a Qobj with one of its dims for each mode."""
-        return exporting.to_qobj(*self._numbers({**(values or {}), **named}, levels, states))
-
-    def to_latex(self) -> str:
-        """The operator in LaTeX."""
-        return self._formula().text(self._name, latex=True)
-
-    def normal_ordered(self, degree: int) -> "Operator":
-        """Its normal-ordered terms of up to `degree` ladder operators: shifts, Kerr, exchange, …
-
-        They reproduce exactly each element whose bra and ket hold at most `degree` quanta in all.
-        """
-        from opalg.api.operator_forms import normal_ordered
-
-        terms = normal_ordered(self._as_recipe(), whole_number(degree, "degree"))
-        return Operator(terms, self._space, self._origin)
-
-    def pauli(self, *modes: Any) -> dict[str, Quantity]:
-        """The c of Σ c_P P on the levels 0 and 1 of these modes (by default all), the others empty.
-
-        Keys such as "ZX" list the modes as given. Z = |0><0| - |1><1|, as in quantum computing,
-        which is minus `sz`; so c_ZZ is a quarter of `zz`.
-        """
-        from opalg.api.operator_forms import pauli
-
-        listed = modes[0] if len(modes) == 1 and isinstance(modes[0], list | tuple) else modes
-        chosen = [member(mode, self._space) for mode in listed] or self._space.modes
-        if len(set(chosen)) < len(chosen):
-            raise ModelError("pauli takes each mode once")
-        found = pauli(self._as_recipe(), chosen)
-        return {word: Quantity(node, self._origin) for word, node in found.items()}
-
-    @property
-    def modes(self) -> list[str]:
-        """The names of the modes, in the order in which kets list them."""
-        return [mode.name for mode in self._space.modes]
 
 
 class Operator(Readable):
@@ -275,6 +134,7 @@ class Effective(Readable):
     """The result of a pass or of `transform`. Its entries are derived when they are asked for."""
 
     _rank = 2
+    _centred = True
 
     def __init__(self, recipe: Recipe, origin: Origin) -> None:
         self._recipe, self._space, self._origin = recipe, recipe.space, origin

@@ -8,8 +8,9 @@ from opalg.algebra.modes import Space
 from opalg.api.expression import merged
 from opalg.api.kets import member, read_state
 from opalg.api.methods import Exact, Listed, Pivoting, Series
-from opalg.api.operators import Effective, Operator, Readable, readable
+from opalg.api.operators import Effective, Operator, readable
 from opalg.api.quantity import Quantity, scalar, whole_number
+from opalg.api.readable import Readable
 from opalg.api.reading import read_zz
 from opalg.api.recipes import Carried, Derived, Recipe
 from opalg.bounds import limits

@@ -5,7 +5,8 @@ from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-from opalg.api.evaluation import Evaluator, Function, Slopes
+from opalg.api.compiled import Function, Slopes
+from opalg.api.evaluation import Evaluator
 from opalg.api.expression import Expression, Origin, expression, merged
 from opalg.api.values import unit_of
 from opalg.errors import ModelError, OpalgError

@@ -9,7 +9,6 @@ from opalg.scalar.arithmetic import conj, re
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import ZERO, Node, dot, weighted
 
-Reach = Callable[[State, int], set[State]]
 PairTest = Callable[[State, State], bool]
 
 

@@ -12,8 +12,9 @@ from opalg.algebra.modes import Register, Space
 from opalg.api.expression import Expression, Origin, expression, total
 from opalg.api.functions import is_self_adjoint
 from opalg.api.kets import member, read_state
-from opalg.api.operators import Effective, Operator, Readable
+from opalg.api.operators import Effective, Operator
 from opalg.api.quantity import Quantity, whole_number
+from opalg.api.readable import Readable
 from opalg.api.values import UNITS, Scope, canonical, convert
 from opalg.backends.parsing import decimal
 from opalg.bounds import limits

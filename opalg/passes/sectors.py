@@ -13,9 +13,6 @@ from opalg.fock.states import State, ket_text
 from opalg.scalar.arithmetic import add, conj, im, multiply, re
 from opalg.scalar.node import IMAG, ONE, ZERO, Kernel, Node, calls, dot
 
-#: What a kernel is asked for: ("H" or "U", row, column, imaginary part?), or (another name, row).
-Key = tuple[Any, ...]
-
 # Points are run in batches of about this many matrix entries.
 _BATCH = 1 << 20
 
@@ -54,7 +51,11 @@ def sector_of(H: Matrix, start: State, space: Space) -> list[State]:
 
 
 class MatrixKernel(Kernel):
-    """A kernel whose inputs are the upper triangle of a Hermitian matrix on some states."""
+    """A kernel whose inputs are the upper triangle of a Hermitian matrix on some states.
+
+    A key is ("H" or "U", row, column, whether it is the imaginary part), or starts with another
+    name and a row.
+    """
 
     def __init__(self, states: list[State], space: Space) -> None:
         self.states, self.space = states, space

@@ -1,0 +1,145 @@
+"""A model's outputs as `opalg run` shows them: a table, formulas, JSON and csv."""
+
+import csv
+import itertools
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from opalg.api.expression import Expression
+from opalg.api.operators import Effective
+from opalg.api.quantity import Quantity, as_scalar
+from opalg.api.readable import Readable
+from opalg.api.values import UNITS
+from opalg.cli.common import number
+from opalg.errors import ModelError
+from opalg.files import cell_text, replacing
+from opalg.fock.states import State, state_text
+from opalg.scalar.node import ZERO
+from opalg.scalar.walk import has_formula
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What is to be shown beside the values."""
+
+    symbolic: bool
+    latex: bool
+    poles: bool
+    as_json: bool
+    definitions: dict[str, str]
+
+
+@dataclass
+class Shown:
+    """One output: its value if it has one, its fields for JSON, and its paragraphs of text."""
+
+    name: str
+    unit: str | None
+    value: complex | None = None
+    fields: dict[str, Any] = field(default_factory=dict)
+    texts: list[str] = field(default_factory=list)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The output in JSON."""
+        imag = {"imag": self.value.imag} if isinstance(self.value, complex) else {}
+        return {"value": None if self.value is None else self.value.real} | imag | self.fields
+
+    def row(self) -> list[str]:
+        """Its row of the table. A real energy is repeated in the unit that suits its size."""
+        assert self.value is not None
+        handy = ""
+        if self.unit and self.value and not isinstance(self.value, complex):
+            hertz = self.value * UNITS[self.unit]
+            best = max(
+                (x for x in UNITS if UNITS[x] <= abs(hertz)), key=UNITS.__getitem__, default="Hz"
+            )
+            handy = f"= {hertz / UNITS[best]:.6g} {best}" * (best != self.unit)
+        return [self.name, number(self.value), self.unit or "", handy]
+
+
+def show(name: str, output: Expression, unit: str | None, wishes: Wishes) -> list[Shown]:
+    """The output; or if it is no single operator, its elements among the kept or lowest states."""
+    if isinstance(output, Effective) and not output._recipe.algebraic:
+        parts = _elements(name, output).items()
+        return [shown for text, x in parts for shown in show(text, x, unit, wishes)]
+    shown = Shown(name, unit if output._origin.energy == 1 else None)
+    if quantity := as_scalar(output):
+        if not quantity._evaluator.lacks_values():
+            shown.value = quantity.evaluate()
+        if wishes.symbolic or wishes.latex or wishes.poles or shown.value is None:
+            _add_formulas(shown, quantity, wishes)
+    else:
+        assert isinstance(output, Readable)
+        _add_operator(shown, output, wishes)
+    return [shown]
+
+
+def _elements(name: str, output: Effective) -> dict[str, Quantity]:
+    space, frame = output._space, output._recipe.frame()
+    states: list[State] = sorted(frame[-1].selection.keep or ()) if frame else []
+    if not states and len(space.modes) > 4:
+        raise ModelError("this result is too large to show. Output its elements, zz or pauli")
+    lowest = itertools.product(*([(), ((mode, 1),)][: mode.levels] for mode in space.modes))
+    found = {}
+    for i, j in itertools.product(states or [sum(parts, ()) for parts in lowest], repeat=2):
+        if (element := output[dict(i), dict(j)])._node is not ZERO:
+            found[f"<{state_text(i, space)}|{name}|{state_text(j, space)}>"] = element
+    return found
+
+
+def _add_formulas(shown: Shown, quantity: Quantity, wishes: Wishes) -> None:
+    if not has_formula(quantity._node):
+        if shown.value is None:
+            quantity.evaluate()  # raises, and names the parameters that lack values
+        shown.texts.append(
+            "% " * wishes.latex + f"{shown.name} comes from exact() and has no formula"
+        )
+        return
+    if wishes.definitions:
+        quantity = quantity.rewrite(wishes.definitions)
+    if wishes.symbolic or (shown.value is None and not wishes.latex):
+        if wishes.as_json:
+            shown.fields["expression"] = quantity._formula.python()
+        else:
+            shown.texts.append(quantity._formula.text(shown.name))
+    if wishes.latex:
+        shown.fields["latex"] = quantity._formula.text(shown.name, latex=True)
+        shown.texts.append(shown.fields["latex"])
+    if wishes.poles:
+        poles = quantity.poles()
+        shown.fields["poles"] = [{"gap": str(x.gap), "states": x.states} for x in poles]
+        shown.texts.append(
+            "\n  ".join([f"poles of {shown.name}", *(list(map(str, poles)) or ["none"])])
+        )
+
+
+def _add_operator(shown: Shown, output: Readable, wishes: Wishes) -> None:
+    formula = output._formula(definitions=wishes.definitions)
+    if wishes.as_json:
+        shown.fields["expression"] = " ".join(formula.lines("python"))
+    shown.texts.append(formula.text(shown.name, wishes.latex))
+    if wishes.latex:
+        shown.fields["latex"] = shown.texts[-1]
+
+
+def save_csv(outputs: list[Shown], path: Path) -> None:
+    """One row for each value, with a family's indices in columns of their own."""
+    values = [(shown, shown.value) for shown in outputs if shown.value is not None]
+    indices = [
+        x.name[:-1].partition("[")[2].split(",") if x.name.endswith("]") else [] for x, _ in values
+    ]
+    width = max(map(len, indices), default=0)
+    imaginary = any(isinstance(value, complex) for _, value in values)
+    rows: list[list[Any]] = [
+        ["output", *(f"index{k + 1}" for k in range(width)), "value", *["imag"] * imaginary, "unit"]
+    ]
+    for (shown, value), index in zip(values, indices, strict=True):
+        cells = [x if x.removeprefix("-").isdigit() else cell_text(x) for x in index] + [""] * (
+            width - len(index)
+        )
+        rows.append(
+            [cell_text(shown.name), *cells, value.real, *[value.imag] * imaginary, shown.unit or ""]
+        )
+    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
