@@ -30,7 +30,19 @@ from opalg.api.functions import (
 from opalg.api.graphs import graph, save_graph
 from opalg.api.matrices import from_matrix
 from opalg.api.operators import Effective, Operator
-from opalg.api.passes import at_order, exact, normal_ordered, npad, pauli, rswt, swt, transform, zz
+from opalg.api.passes import (
+    at_order,
+    coefficient,
+    exact,
+    normal_ordered,
+    npad,
+    pauli,
+    rewrite,
+    rswt,
+    swt,
+    transform,
+    zz,
+)
 from opalg.api.quantity import Quantity
 from opalg.api.sweeps import sweep
 from opalg.bounds import limits
@@ -57,6 +69,7 @@ __all__ = [
     "abs",
     "at_order",
     "atan",
+    "coefficient",
     "comm",
     "conj",
     "cos",
@@ -85,6 +98,7 @@ __all__ = [
     "qubit",
     "qubits",
     "re",
+    "rewrite",
     "rswt",
     "save_graph",
     "sin",

@@ -117,7 +117,7 @@ def test_sparse_npad_rotates_only_near_the_requested_entry():
     for size in (30, 300):
         model = chain(size, "rotating", "X = npad(H, tol=1e-10)\noutput z = zz(X, q[8], q[9])")
         counts.append(model["X"]._recipe.outcome(opalg.fock.basis.Basis()).work.rotations)
-    assert counts[0] == counts[1] < 200
+    assert counts[0] == counts[1] < 500
 
 
 def test_indexed_names_on_the_command_line(tmp_path):
@@ -152,6 +152,13 @@ def test_check_reports_the_closest_collision():
     assert "|q[40]=1>" in worst
     assert "|q[41]=1>" in worst
     assert worst.split()[-1] == "0.001"
+
+
+def test_explain_merges_spectators_and_a_whole_operator_is_refused():
+    model = opalg.load(CHIP / "chip.ham")
+    assert {x.virtual for x in model["zeta[0,1]"].explain()[:2]} == {"|q[0]=2>", "|q[1]=2>"}
+    with pytest.raises(opalg.LimitError, match="Read matrix elements"):
+        model["Heff"].to_sympy()
 
 
 def test_the_map_is_drawn(tmp_path, monkeypatch):

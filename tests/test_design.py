@@ -78,6 +78,8 @@ def test_zeros_lie_on_the_circle():
         ("tan(5*x + 1)", [(math.pi - 1) / 5]),
         ("(x - 0.31234)*exp(1j*x)", [0.31234]),
         ("sqrt(x - 0.5) - 0.5", [0.75]),
+        ("sqrt(x - 0.3) - 0.001", [0.300001]),
+        ("1 - 1e-12/(x - 0.30003)^2", [0.300029, 0.300031]),
         ("1e-24*(3*x - 1)", [1 / 3]),
     ],
 )
@@ -92,6 +94,15 @@ def test_a_swap_of_labels_is_no_zero(name):
     quantity = opalg.load(PAPER / "cz.ham")[name]
     assert quantity.evaluate(detuning=0.2) > 0 > quantity.evaluate(detuning=0.5)
     assert quantity.solve(detuning=(0.1, 0.6)) == []
+
+
+def test_shallow_zeros_of_exact():
+    text = RESONATOR + "param J = 0.0002\nX = H + J*(q1'*q2 + h.c.)\nx = zz(exact(X), q1, q2)\n"
+    values = {"Delta1": -1.5, "Delta2": -1.35, "alpha1": -0.3, "alpha2": -0.3, "g2": 0.018}
+    model = opalg.loads(text + "y = zz(rswt(X, order=10), q1, q2)", values)
+    wanted = model["y"].solve(g1=(0, 0.05))
+    assert len(wanted) == 2
+    assert model["x"].solve(g1=(0, 0.05)) == pytest.approx(wanted, rel=1e-6)
 
 
 def test_solve_on_the_command_line():

@@ -93,3 +93,19 @@ def test_exact_broadcasts_and_labels_by_overlap():
     found = zeta("exact(H)").evaluate(Delta1=detunings)
     wanted = [oracle.resonator_zz(**DEFAULTS | {"Delta1": x}) for x in detunings]
     assert found == pytest.approx(wanted, abs=1e-13)
+
+
+def test_a_coupling_that_is_zero_at_the_defaults_is_rotated_too():
+    (a, b), g = opalg.modes("a b"), opalg.param("g", 0)
+    result = opalg.npad(5 * opalg.n(a) + 5.2 * opalg.n(b) + g * opalg.hc(a.dag() * b))
+    assert result["10", "10"].evaluate(g=0.1) == pytest.approx(5.1 - 0.1 * 2**0.5)
+    assert opalg.transform(a, result)["00", "01"].gradient() == pytest.approx({"g": 5})
+
+
+@pytest.mark.filterwarnings("ignore:npad cannot label")
+def test_a_far_twin_in_a_large_sector():
+    couplings = np.diag([0.05] * 6 + [1e-5] * 11, 1)
+    H = np.diag([5, 6, 6.1, 6.2, 6.1, 6, 5, *np.arange(11) / 10 + 7]) + couplings + couplings.T
+    result = opalg.npad(H, tol=1e-12)
+    found = sorted(result[k, k].evaluate() for k in (0, 6))
+    assert found == pytest.approx(np.linalg.eigvalsh(H)[:2], abs=1e-11, rel=0)

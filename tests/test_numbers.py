@@ -242,3 +242,33 @@ def test_scaling_every_energy_scales_the_result(Delta2, result, scale):
     wanted, quantity = opalg.loads(text, values)["x"].evaluate(), opalg.loads(text, scaled)["x"]
     for found in (quantity.evaluate(), *quantity.compile()(g1=[scaled["g1"]] * 20)):
         assert found / float(scale) == pytest.approx(wanted, rel=1e-9)
+
+
+def test_a_resummed_series_cancels_no_pole():
+    with pytest.warns(opalg.OpalgWarning, match=r"\|1> and \|2>"):
+        opalg.rswt([[0, 0.05, 0], [0.05, 1, 0.05], [0, 0.05, 1.0001]], 4, resum=True)[
+            0, 0
+        ].evaluate()
+
+
+@pytest.mark.parametrize(
+    "then",
+    [
+        lambda H: opalg.npad(H, [(0, 1)]),
+        lambda H: opalg.rswt(H, 2, resum=True),
+        lambda H: opalg.rswt(opalg.npad(H, [(0, 1)]), 2),
+    ],
+)
+def test_a_later_pass_keeps_the_doubts_of_a_series(then):
+    diverged = opalg.rswt([[0, 0.03, 0], [0.03, 2, 0.03], [0, 0.03, 2.001]], 4, keep=[0, 1])
+    with pytest.warns(opalg.OpalgWarning, match=r"\|1> and \|2>"):
+        then(diverged)[0, 0].evaluate()
+
+
+def test_energies_of_different_hamiltonians_do_not_cancel_their_poles():
+    def energy(g, state):
+        return opalg.rswt([[5, g], [g, 5.001]], 4)[state, state]
+
+    assert (energy(0.05, 0) + energy(0.05, 1)).evaluate() == 10.001
+    with pytest.warns(opalg.OpalgWarning, match="too strong"):
+        (energy(0.05, 0) + energy(0.04, 1)).evaluate()

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from opalg.api.evaluation import Evaluator
-from opalg.api.values import Scope
+from opalg.api.values import Scope, by_name
 from opalg.scalar.derivative import gradient
 from opalg.scalar.node import ZERO, Node
 from opalg.scalar.walk import parameters
@@ -26,7 +26,7 @@ class Function:
         return {"_evaluator": self._evaluator}
 
     def __call__(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
-        return self._evaluator({**(values or {}), **named}, compiled=True)[0]
+        return self._evaluator(by_name(values, named), compiled=True)[0]
 
     @cached_property
     def _slopes(self) -> "Slopes":
@@ -34,7 +34,7 @@ class Function:
 
     def gradient(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
         """The derivative by each parameter, as machine code too."""
-        return self._slopes({**(values or {}), **named}, compiled=True)
+        return self._slopes(by_name(values, named), compiled=True)
 
 
 class Slopes:

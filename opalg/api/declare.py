@@ -7,7 +7,7 @@ from opalg.algebra.modes import Kind, Register, Space
 from opalg.api.expression import Origin
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity, whole_number
-from opalg.api.values import Scope, check_name, parameter_value
+from opalg.api.values import Scope, check_name, known_unit, parameter_value
 from opalg.bounds import limits
 from opalg.errors import ModelError
 from opalg.scalar.node import ONE, Op, Parameter, symbol
@@ -21,7 +21,7 @@ def annihilator(space: Space, name: str, kind: Kind, levels: int | None) -> Oper
 
 def _declare(names: str, kind: Kind, levels: Any = None) -> Any:
     words = names.replace(",", " ").split() if isinstance(names, str) else []
-    if not words:
+    if not words or isinstance(levels, str):
         raise ModelError('give the names in one string, such as "r q1 q2" or "q[127]"')
     levels = None if levels is None else whole_number(levels, "levels", 1)
     space, seen = Space([Register()]), set()
@@ -60,17 +60,22 @@ def fermions(names: str) -> Any:
     return _declare(names, Kind.FERMION)
 
 
-def param(name: str, default: Any = None) -> Quantity:
+def param(name: str, default: Any = None, unit: str | None = None) -> Quantity:
     """A real parameter. It stays a symbol in every derivation.
+
+    `unit` is the language's unit line: with `unit="GHz"`, values such as `"50 MHz"` are understood.
 
     >>> param("g", 0.05).parameters
     {'g': 0.05}
     """
     check_name(name)
+    unit = None if unit is None else known_unit(unit)
     if isinstance(default, Quantity):
         default = default.evaluate()
-    parameter = Parameter(name, None if default is None else parameter_value(name, default, None))
-    return Quantity(symbol(parameter), Origin(frozenset([Scope([parameter])]), None))
+    parameter = Parameter(name, None if default is None else parameter_value(name, default, unit))
+    scope = Scope([parameter])
+    scope.unit = unit
+    return Quantity(symbol(parameter), Origin(frozenset([scope]), None))
 
 
 def small(*parameters: Quantity, order: int = 1) -> Any:

@@ -7,6 +7,7 @@ it visits, the shares add up to the result, and they do not depend on the pass t
 
 import cmath
 import itertools
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from opalg.api.evaluation import Evaluator
+from opalg.api.provenance import refuse_saved
 from opalg.api.values import Scope
 from opalg.backends.program import Program
 from opalg.errors import ModelError, PoleError
@@ -77,7 +79,8 @@ def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> l
     evaluator = Evaluator([root], scopes)
     values = evaluator.one_point(given)
     evaluator(values)
-    couplings = [x for x in topological([root]) if x.label and x.label.kind == "coupling"]
+    refuse_saved(order := topological([root]), "explain")
+    couplings = [x for x in order if x.label and x.label.kind == "coupling"]
     virtual = _virtual_states(_asked(root), couplings)
     states = list(virtual)[:_MOST_STATES]
     if not states:
@@ -109,8 +112,18 @@ def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> l
     stages = list(dict.fromkeys(node.label.stage for node in couplings))
     if not all(stage.source for stage in stages):
         raise ModelError("a pickled result has lost its Hamiltonian, which explain needs")
-    gaps = [_gap(stages, virtual[state][1], state) for state, _ in rows]
-    whole, space = sum(abs(change) for _, change in rows), stages[0].space
+    # The same transition with and without a spectator is one row, under its most excited start.
+    merged: dict[object, tuple[State, Node, complex]] = {}
+    for state, change in rows:
+        start = virtual[state][1]
+        gap, move = _gap(stages, start, state), Counter(dict(state))
+        move.subtract(dict(start))
+        key = gap.mark, frozenset(pair for pair in move.items() if pair[1])
+        first, _, before = merged.get(key, (state, gap, 0))
+        merged[key] = first, gap, before + change
+    kept = [row for row in merged.values() if abs(row[2]) > noise]
+    whole, space = sum(abs(change) for _, _, change in kept), stages[0].space
+    gaps = Evaluator([gap for _, gap, _ in kept], scopes, ZERO)(given)
     found = [
         Transition(
             ket_text(virtual[state][1], space),
@@ -119,7 +132,7 @@ def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> l
             change,
             _signed(change) / whole,
         )
-        for (state, change), gap in zip(rows, Evaluator(gaps, scopes, ZERO)(given), strict=True)
+        for (state, _, change), gap in zip(kept, gaps, strict=True)
     ]
     return sorted(found, key=lambda transition: -abs(transition.share))
 

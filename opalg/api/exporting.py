@@ -19,7 +19,9 @@ from opalg.scalar.node import ZERO, weighted
 
 def _sizes(recipe: Recipe, levels: Any) -> dict[Mode, int]:
     """The levels asked for. One number is for every boson."""
-    if isinstance(levels, Mapping):
+    if isinstance(levels, list | tuple) and len(levels) == len(recipe.space.modes):
+        asked = dict(zip(recipe.space.modes, levels, strict=True))
+    elif isinstance(levels, Mapping):
         asked = {member(mode, recipe.space): count for mode, count in levels.items()}
     else:
         asked = {
@@ -37,7 +39,12 @@ def _sizes(recipe: Recipe, levels: Any) -> dict[Mode, int]:
 
 
 def to_sparse(
-    recipe: Recipe, scopes: frozenset[Scope], given: Mapping[str, Any], levels: Any, kets: Any
+    recipe: Recipe,
+    scopes: frozenset[Scope],
+    given: Mapping[str, Any],
+    levels: Any,
+    kets: Any,
+    dense: bool,
 ) -> tuple[Any, list[int]]:
     """The matrix between these states, or else all up to the levels; and its dims."""
     import numpy as np
@@ -52,6 +59,9 @@ def to_sparse(
         dims = [len(states)]
     else:
         raise ModelError("give levels or states, not both")
+    if dense:
+        limits.check("dimension", len(states), "a dense matrix of this size", "Use to_scipy.")
+    limits.check("terms", 10 * len(states), f"a matrix on {len(states):,} states")
     index, basis = {state: at for at, state in enumerate(states)}, Basis()
     if len(index) < len(states):
         raise ModelError("a state is listed twice")
@@ -68,12 +78,6 @@ def to_sparse(
     matrix = sparse.csr_array((values, tuple(places)), shape=(len(states), len(states)))
     matrix.eliminate_zeros()
     return matrix, dims
-
-
-def to_dense(matrix: Any) -> Any:
-    """A sparse matrix as an array, unless that is too large."""
-    limits.check("dimension", matrix.shape[0], "a dense matrix of this size", "Use to_scipy.")
-    return matrix.toarray()
 
 
 def to_qobj(matrix: Any, dims: list[int]) -> Any:

@@ -1,7 +1,7 @@
 """The arithmetic that quantities, operators and the results of passes have in common."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -9,6 +9,15 @@ from opalg.api.values import Scope, exact_real, unit_of
 from opalg.errors import ModelError
 from opalg.scalar.arithmetic import add, multiply
 from opalg.scalar.node import IMAG, Node, const
+
+_UFUNCS = "sqrt exp log sin cos tan atan absolute conj".split()
+_REFLECTED = {
+    "add": "__radd__",
+    "subtract": "__rsub__",
+    "multiply": "__rmul__",
+    "matmul": "__rmul__",
+}
+_REFLECTED |= {"divide": "__rtruediv__", "power": "__rpow__", "equal": "__eq__"}
 
 
 class Origin(NamedTuple):
@@ -48,8 +57,41 @@ class Expression:
     _origin: Origin
     _name: str | None = None
 
-    # NumPy's scalars then leave `np.float64(2) * x` to us.
-    __array_ufunc__ = None
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        """So that `np.sqrt(g)` and `np.float64(2) * x` keep the formula."""
+        from opalg.api import functions
+
+        name = {"arctan": "atan", "conjugate": "conj"}.get(ufunc.__name__, ufunc.__name__)
+        if method != "__call__" or options:
+            return NotImplemented
+        if name in _REFLECTED and inputs[1] is self:
+            left = inputs[0].item() if getattr(inputs[0], "shape", None) == () else inputs[0]
+            return getattr(self, _REFLECTED[name])(left)
+        return getattr(functions, name)(self) if name in _UFUNCS else NotImplemented
+
+    def _key(self) -> Hashable:
+        """What equal values of this kind have in common."""
+        raise NotImplementedError
+
+    def __eq__(self, other: Any) -> bool:
+        """Whether both are the same function of the parameters."""
+        if not _usable(other) or _is_matrix(other):
+            return NotImplemented
+        other = expression(other)
+        kind = type(self if self._rank >= other._rank else other)
+        return self is other or kind._raised(self)._key() == kind._raised(other)._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _beside(self, other: Any) -> "Expression":
+        """Another operand. A plain matrix acts on the same modes as this does."""
+        if not _is_matrix(other):
+            return expression(other)
+        from opalg.api.matrices import from_matrix, in_space
+
+        space = getattr(self, "_space", None)
+        return in_space(other, space) if space and space.registers else from_matrix(other)
 
     @classmethod
     def _raised(cls, value: "Expression") -> Self:
@@ -78,22 +120,22 @@ class Expression:
         raise NotImplementedError
 
     def __add__(self, other: Any) -> Any:
-        return total([self, other]) if _usable(other) else NotImplemented
+        return total([self, self._beside(other)]) if _usable(other) else NotImplemented
 
     def __radd__(self, other: Any) -> Any:
-        return total([other, self]) if _usable(other) else NotImplemented
+        return total([self._beside(other), self]) if _usable(other) else NotImplemented
 
     def __sub__(self, other: Any) -> Any:
-        return total([self, -expression(other)]) if _usable(other) else NotImplemented
+        return total([self, -self._beside(other)]) if _usable(other) else NotImplemented
 
     def __rsub__(self, other: Any) -> Any:
-        return total([other, -self]) if _usable(other) else NotImplemented
+        return total([self._beside(other), -self]) if _usable(other) else NotImplemented
 
     def __mul__(self, other: Any) -> Any:
-        return _product(self, expression(other)) if _usable(other) else NotImplemented
+        return _product(self, self._beside(other)) if _usable(other) else NotImplemented
 
     def __rmul__(self, other: Any) -> Any:
-        return _product(expression(other), self) if _usable(other) else NotImplemented
+        return _product(self._beside(other), self) if _usable(other) else NotImplemented
 
     __matmul__ = __mul__
 
@@ -101,7 +143,7 @@ class Expression:
         return self * _reciprocal(expression(other)) if _usable(other) else NotImplemented
 
     def __rtruediv__(self, other: Any) -> Any:
-        return other * _reciprocal(self) if _usable(other) else NotImplemented
+        return _reciprocal(self).__rmul__(other) if _usable(other) else NotImplemented
 
     def __pow__(self, other: Any) -> Any:
         return self._power(expression(other)) if _usable(other) else NotImplemented
@@ -121,8 +163,16 @@ def is_sympy(value: Any) -> bool:
     return hasattr(value, "free_symbols") and hasattr(value, "is_commutative")
 
 
+def _is_matrix(value: Any) -> bool:
+    return not isinstance(value, Expression) and len(getattr(value, "shape", ())) == 2
+
+
 def _usable(value: Any) -> bool:
-    return isinstance(value, Expression | numbers.Complex | Decimal) or is_sympy(value)
+    return (
+        isinstance(value, Expression | numbers.Complex | Decimal)
+        or is_sympy(value)
+        or _is_matrix(value)
+    )
 
 
 def number_node(value: Any) -> Node:

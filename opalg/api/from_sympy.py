@@ -94,6 +94,8 @@ class Converter:
         if name in ("conjugate", "re", "im") and tree.args[0].is_Symbol:
             warn(f"{tree.args[0]} is taken as real. Write a complex value as x + I*y")
         args: list[Any] = [self._convert(arg) for arg in tree.args]
+        if tree.is_Pow and not tree.base.is_commutative and tree.exp.is_negative:
+            raise ModelError("a function of number operators cannot be read. Use normal_ordered")
         if tree.is_Add:
             return total(args)
         return (

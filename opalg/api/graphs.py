@@ -38,9 +38,9 @@ def graph(outputs: Mapping[str, Any], detail: str = "entries") -> "networkx.DiGr
     found = record({name: quantity._node for name, quantity in quantities.items()}, detail)
     if unit := unit_of(merged(list(quantities.values()), None).scopes):
         found.graph["unit"] = unit
-        for name, quantity in zip(found.graph["outputs"], quantities.values(), strict=True):
-            if quantity._origin.energy == 1:
-                found.nodes[name]["unit"] = unit
+        for node in found.nodes.values():
+            if node["kind"] == "output" and quantities[node["label"]]._origin.energy == 1:
+                node["unit"] = unit
     return found
 
 

@@ -40,6 +40,10 @@ class Evenly:
 
 def read_axis(name: str, spec: Any, unit: str | None) -> Any:
     """The values of `"start:stop:count"` or of an array, to be indexed by arrays."""
+    if isinstance(spec, tuple) and len(spec) == 3:
+        raise ParameterError(
+            f'is {name} three values or a range? Give a list, or "start:stop:count"'
+        )
     if not isinstance(spec, str):
         values = real_array(name, spec)
         if values.ndim != 1 or not len(values):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 from opalg.algebra.modes import Mode, Space
@@ -15,8 +16,8 @@ def mode_of(value: Any, space: Space | None = None) -> Mode:
     """The mode that an annihilator, or a name or position in the space, stands for."""
     if isinstance(value, Mode):
         return value
-    if type(value) is int and space is not None and 0 <= value < len(space.modes):
-        return space.modes[value]
+    if isinstance(value, Integral) and space is not None and 0 <= int(value) < len(space.modes):
+        return space.modes[int(value)]
     if isinstance(value, str) and space is not None:
         for mode in space.modes:
             if canonical(mode.name) == canonical(value):

@@ -37,10 +37,16 @@ def from_matrix(matrix: Any, dims: Sequence[int] | None = None) -> Effective:
     >>> from_matrix([[0, 2j], [-2j, 1]])[0, 1].evaluate()
     2j
     """
+    import numpy as np
+
     if dims is None and hasattr(matrix, "data_as"):
         dims = matrix.dims[0]
     size, entries, origin = _read(matrix)
-    sizes = (size,) if dims is None else tuple(whole_number(x, "each of dims", 1) for x in dims)
+    sizes = (
+        (size,)
+        if dims is None
+        else tuple(whole_number(x, "each of dims", 1) for x in np.atleast_1d(dims).tolist())
+    )
     return _operator(size, entries, origin, _space(sizes))
 
 

@@ -10,6 +10,7 @@ from fractions import Fraction
 from opalg.algebra.modes import Kind, Mode
 from opalg.algebra.monomial import Monomial
 from opalg.algebra.polynomial import Polynomial
+from opalg.api.methods import Series
 from opalg.api.reading import read_elements
 from opalg.api.recipes import Plain, Recipe
 from opalg.bounds import limits
@@ -43,6 +44,11 @@ def number_ordered(recipe: Recipe, basis: Basis = _SYMBOLIC) -> Polynomial:
         for m in part.polynomial
         for mode, _, _ in m
     }
+    order = max((part.through for part in recipe.walk() if isinstance(part, Series)), default=0)
+    advice = "Read matrix elements, zz or pauli."
+    limits.check(
+        "expansion", 20 * len(used) ** (order // 2), f"one operator on {len(used):,} modes", advice
+    )
     two_level = sorted(mode for mode in used if mode.kind is not Kind.BOSON)
     limits.check("dimension", 2 ** len(two_level), "the number of states of the two-level modes")
     try:

@@ -15,6 +15,7 @@ from opalg.api.kets import mode_of
 from opalg.api.quantity import Quantity, as_scalar, whole_number
 from opalg.api.readable import Readable
 from opalg.api.recipes import Derived, Pass, Plain, Recipe, Sum
+from opalg.api.values import by_name
 from opalg.errors import ModelError, OpalgError
 from opalg.fock.matrix import Adjoint, Product
 from opalg.scalar.arithmetic import inverse, multiply
@@ -51,6 +52,11 @@ class Operator(Readable):
     def _sum(cls, values: Sequence[Self], origin: Origin) -> Self:
         space = reduce(or_, (value._space for value in values))
         return cls(polynomial.total(value._polynomial for value in values), space, origin)
+
+    def _key(self) -> Any:
+        if number := as_scalar(self):
+            return number._key()
+        return frozenset((monomial, node.mark) for monomial, node in self._polynomial.items())
 
     def _times(self, other: Self, origin: Origin) -> Self:
         terms = polynomial.product(self._polynomial, other._polynomial)
@@ -100,7 +106,7 @@ class Operator(Readable):
         from opalg.api.rewriting import rewrite
 
         nodes, origin = rewrite(
-            list(self._polynomial.values()), self._origin, {**(definitions or {}), **named}
+            list(self._polynomial.values()), self._origin, by_name(definitions, named)
         )
         return Operator(dict(zip(self._polynomial, nodes, strict=True)), self._space, origin)
 
@@ -143,12 +149,18 @@ class Effective(Readable):
     def _raised(cls, value: Expression) -> Self:
         if isinstance(value, cls):
             return value
-        return cls(Operator._raised(value)._as_recipe(), value._origin)
+        return cls(Operator._raised(value)._as_recipe(lift=False), value._origin)
 
     @classmethod
     def _sum(cls, values: Sequence[Self], origin: Origin) -> Self:
         recipes = [value._recipe for value in values]
         return cls(recipes[0] if len(recipes) == 1 else Sum(recipes), origin)
+
+    def _key(self) -> Any:
+        raise ModelError("results of passes cannot be compared as wholes. Compare their elements")
+
+    def __hash__(self) -> int:
+        return id(self)
 
     def _times(self, other: Self, origin: Origin) -> Self:
         return type(self)(Derived(Product, self._recipe, other._recipe), origin)
@@ -189,7 +201,7 @@ class Effective(Readable):
         """
         from opalg.api.reports import report
 
-        return report(self._recipe, self._origin.scopes, {**(values or {}), **named}, whole=True)
+        return report(self._recipe, self._origin.scopes, by_name(values, named), whole=True)
 
 
 def readable(value: Any, what: str) -> Readable:

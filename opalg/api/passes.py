@@ -1,4 +1,4 @@
-"""The passes as users call them."""
+"""The passes as users call them, and the functions that read their results."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -13,9 +13,10 @@ from opalg.api.quantity import Quantity, scalar, whole_number
 from opalg.api.readable import Readable
 from opalg.api.reading import read_zz
 from opalg.api.recipes import Carried, Derived, Recipe
+from opalg.api.values import parameter_value, unit_of
 from opalg.bounds import limits
 from opalg.errors import ModelError, warn
-from opalg.fock.matrix import select_orders
+from opalg.fock.matrix import Lifted, select_orders
 from opalg.fock.states import State, ket_text
 from opalg.passes.selection import Selection
 
@@ -53,9 +54,9 @@ def _selection(space: Space, decouple: Any, keep: Any) -> Selection:
 
 
 def _flag(value: Any, name: str) -> bool:
-    if not isinstance(value, bool):
+    if type(value).__name__ != "bool":
         raise ModelError(f"{name} must be true or false")
-    return value
+    return bool(value)
 
 
 def _check_order(source: Recipe, order: int) -> None:
@@ -137,6 +138,8 @@ def npad(
     if _flag(grouped, "grouped"):
         raise ModelError("grouped needs a list of rotations: rotate=[(|20>, |11>), …]")
     if tol is not None:
+        if isinstance(tol, str):
+            tol = parameter_value("tol", tol, unit_of(H._origin.scopes))
         tol = scalar(tol, "tol must be a positive number").evaluate()
         if not isinstance(tol, float) or tol <= 0:
             raise ModelError("tol must be a positive number")
@@ -177,6 +180,8 @@ def at_order(Heff: Any, k: int) -> Effective:
     if source.fault:
         raise source.fault
     _check_order(source, k)
+    if source.is_hamiltonian:
+        source = Derived(Lifted, source)
     return Effective(Derived(partial(select_orders, orders=[k]), source), Heff._origin)
 
 
@@ -197,3 +202,17 @@ def normal_ordered(Heff: Any, degree: int) -> Operator:
 def pauli(Heff: Any, *modes: Any) -> dict[str, Quantity]:
     """The Pauli coefficients on these modes, by words such as "ZX". See `Effective.pauli`."""
     return _hamiltonian(Heff).pauli(*modes)
+
+
+def coefficient(X: Any, monomial: Any) -> Quantity:
+    """The coefficient of one normal-ordered product in a plain operator."""
+    if not isinstance(X := readable(X, "the first argument"), Operator):
+        raise ModelError("coefficient takes a plain operator, such as normal_ordered(Heff, 4)")
+    return X.coefficient(monomial)
+
+
+def rewrite(X: Any, /, **definitions: Any) -> Any:
+    """A quantity or a plain operator in new variables, as in `rewrite(zeta, Delta=w1 - wr)`."""
+    if not isinstance(X, Quantity | Operator):
+        raise ModelError("rewrite takes a number or a plain operator. Rewrite H before the pass")
+    return X.rewrite(definitions)

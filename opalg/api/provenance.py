@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from opalg.errors import ModelError
 from opalg.fock.labels import Label
 from opalg.fock.states import State, ket_text
 from opalg.scalar.marks import Rational, unsigned
@@ -24,22 +25,32 @@ def kets(label: Label) -> str:
     return f"{ket_text(label.bra, label.stage.space)} and {ket_text(label.ket, label.stage.space)}"
 
 
+def refuse_saved(order: Sequence[Node], what: str) -> None:
+    """Raise for a result that was loaded from a graph file."""
+    if any(node.label and node.label.kind == "saved" for node in order):
+        raise ModelError(
+            f"a saved graph holds formulas but not their physics, so {what} needs the model"
+        )
+
+
 def _is_entry(node: Node) -> bool:
-    return bool(node.label and node.label.kind == "entry")
+    return bool(node.label and node.label.kind == "entry" and node.label.order is not None)
 
 
 def requested(
     order: Sequence[Node], wanted: Callable[[Node], bool] = _is_entry
 ) -> dict[Node, Rational | None]:
-    """The outermost entries of a root, with their weights where it is linear in them.
+    """The entries that are read from strict series, with their weights where those are linear.
 
-    `order` is the root's graph, inputs first.
+    `order` is a root's graph, inputs first. What another kind of pass reads counts too.
     """
     weights: dict[Node, Rational | None] = {order[-1]: 1}
     found = {}
     for node in reversed(order):
         if node not in weights:
-            continue
+            if not (node.op is Op.CALL or getattr(node.label, "order", 0) is None):
+                continue
+            weights[node] = None
         if wanted(node):
             found[node] = weights[node]
             continue

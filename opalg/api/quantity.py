@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from opalg.api.compiled import Function, Slopes
 from opalg.api.evaluation import Evaluator
 from opalg.api.expression import Expression, Origin, expression, merged
-from opalg.api.values import unit_of
+from opalg.api.values import by_name, unit_of
 from opalg.errors import ModelError, OpalgError
 from opalg.scalar import functions
 from opalg.scalar.arithmetic import add, conj, multiply
@@ -46,6 +46,9 @@ class Quantity(Expression):
     @classmethod
     def _sum(cls, values: Sequence[Self], origin: Origin) -> Self:
         return cls(add(*[value._node for value in values]), origin)
+
+    def _key(self) -> Any:
+        return self._node.mark
 
     def _times(self, other: Self, origin: Origin) -> Self:
         return type(self)(multiply(self._node, other._node), origin)
@@ -117,7 +120,7 @@ class Quantity(Expression):
 
         Names that are not Python identifiers go in the mapping: `evaluate({"w[3]": 5.1})`.
         """
-        return self._evaluator({**(values or {}), **named})[0]
+        return self._evaluator(by_name(values, named))[0]
 
     def compile(self) -> Function:
         """A function that takes what `evaluate` takes, and runs as machine code on all cores."""
@@ -129,7 +132,7 @@ class Quantity(Expression):
 
     def gradient(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
         """The derivative by each parameter, at the values that `evaluate` would use."""
-        return self._slopes({**(values or {}), **named})
+        return self._slopes(by_name(values, named))
 
     @cached_property
     def _formula(self) -> "Formula":
@@ -161,7 +164,7 @@ class Quantity(Expression):
         """
         from opalg.api.rewriting import rewrite
 
-        (node,), origin = rewrite([self._node], self._origin, {**(definitions or {}), **named})
+        (node,), origin = rewrite([self._node], self._origin, by_name(definitions, named))
         return Quantity(node, origin, self._name)
 
     def poles(self) -> "list[Pole]":
@@ -184,7 +187,7 @@ class Quantity(Expression):
         """
         from opalg.api.zeros import solve
 
-        return solve(self._node, self._origin.scopes, {**(values or {}), **named})
+        return solve(self._node, self._origin.scopes, by_name(values, named))
 
     def explain(
         self, values: Mapping[str, Any] | None = None, /, **named: Any
@@ -192,7 +195,7 @@ class Quantity(Expression):
         """The virtual transitions that it comes from at these values, the largest first."""
         from opalg.api.explanation import explain
 
-        return explain(self._node, self._origin.scopes, {**(values or {}), **named})
+        return explain(self._node, self._origin.scopes, by_name(values, named))
 
     def graph(self, detail: str = "entries") -> "networkx.DiGraph[str]":
         """The dependency graph, of matrix `entries` or of all `steps`."""

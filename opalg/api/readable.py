@@ -12,6 +12,7 @@ from opalg.api.kets import member, read_state
 from opalg.api.quantity import Quantity, whole_number
 from opalg.api.reading import read_elements
 from opalg.api.recipes import Recipe
+from opalg.api.values import by_name
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError
 from opalg.fock.states import all_states
@@ -82,9 +83,10 @@ class Readable(Expression):
         return sympy.Matrix([[self[i, j].to_sympy(reduced) for j in kets] for i in kets])
 
     def _numbers(
-        self, values: Mapping[str, Any], levels: Any, states: Any
+        self, values: Mapping[str, Any], levels: Any, states: Any, dense: bool = False
     ) -> tuple[Any, list[int]]:
-        return exporting.to_sparse(self._as_recipe(), self._origin.scopes, values, levels, states)
+        recipe, scopes = self._as_recipe(), self._origin.scopes
+        return exporting.to_sparse(recipe, scopes, values, levels, states, dense)
 
     def to_scipy(
         self,
@@ -97,9 +99,10 @@ class Readable(Expression):
     ) -> Any:
         """A sparse matrix at these parameter values, with the last mode counting fastest.
 
-        `levels` is one number for all bosons, or one by mode. `states` lists the rows instead.
+        `levels` is one number for all bosons, or a list or dict by mode.
+        `states` lists the rows instead.
         """
-        return self._numbers({**(values or {}), **named}, levels, states)[0]
+        return self._numbers(by_name(values, named), levels, states)[0]
 
     def to_numpy(
         self,
@@ -111,7 +114,7 @@ class Readable(Expression):
         **named: Any,
     ) -> Any:
         """Like `to_scipy`, as an array."""
-        return exporting.to_dense(self._numbers({**(values or {}), **named}, levels, states)[0])
+        return self._numbers(by_name(values, named), levels, states, dense=True)[0].toarray()
 
     def to_qutip(
         self,
@@ -123,7 +126,7 @@ class Readable(Expression):
         **named: Any,
     ) -> Any:
         """Like `to_scipy`, as a Qobj with one of its dims for each mode."""
-        return exporting.to_qobj(*self._numbers({**(values or {}), **named}, levels, states))
+        return exporting.to_qobj(*self._numbers(by_name(values, named), levels, states))
 
     def to_latex(self) -> str:
         """The operator in LaTeX."""

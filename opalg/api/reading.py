@@ -91,9 +91,9 @@ def read_elements(recipe: Recipe, elements: Sequence[Element]) -> Node:
         return _read_within(recipe, elements, None)
     energies = sum(weight for weight, i, j in elements if i == j)
     involved = {mode for _, i, j in elements for mode, _ in (i if i == j else {*i} ^ {*j})}
-    excited = max(len(i) + len(j) for _, i, j in elements)
+    excited = {mode for _, i, j in elements for mode, _ in i + j}
     local = [*elements, *[(-energies, VACUUM, VACUUM)] * bool(energies)]
-    node = _read_within(recipe, local, recipe.links.around(involved, order, excited))
+    node = _read_within(recipe, local, recipe.links.around(involved, order, len(excited)) | excited)
     return weighted([(1, node), (energies, _vacuum_energy(recipe, order))]) if energies else node
 
 

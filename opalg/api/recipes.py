@@ -6,6 +6,7 @@ regulated gaps or without cut-offs, and the operator form.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 from opalg.algebra.modes import Space
 from opalg.algebra.monomial import Monomial, adjoint, changes, monomial_text
@@ -33,6 +34,7 @@ class Recipe:
         self.depth: int = 1 + max((source.depth for source in sources), default=0)
         limits.check("nesting", self.depth, "this chain of passes, sums and products")
         self.space: Space = Space(r for source in sources for r in source.space.registers)
+        self.space.check_names()
         #: The order through which a strict series is right; None if it is not truncated.
         self.order: int | None = min(
             (s.order for s in sources if s.order is not None), default=None
@@ -45,9 +47,17 @@ class Recipe:
         self.algebraic: bool = all(source.algebraic for source in sources)
         #: Whether it is a sum over linked clusters of its terms, as a strict series is.
         self.linked: bool = all(source.linked for source in sources)
+        #: Whether it is a Hamiltonian, whose off-diagonal terms have an order of at least 1.
+        self.is_hamiltonian: bool = all(source.is_hamiltonian for source in sources)
         #: Kept for all the energies that are read from clusters.
         self.vacuum_energy: Node | None = None
         self._made: dict[Basis, Matrix] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        emptied: dict[str, Any] = {
+            name: {} for name in ("_made", "_outcomes", "nodes_read") if name in vars(self)
+        }
+        return vars(self) | emptied
 
     def make(self, basis: Basis) -> Matrix:
         """Build the lazy matrix."""
@@ -206,7 +216,8 @@ class Derived(Recipe):
 
     def __init__(self, build: Callable[..., Matrix], *sources: Recipe) -> None:
         super().__init__(sources)
-        self.linked &= len(sources) == 1
+        if len(sources) > 1:
+            self.linked = self.is_hamiltonian = False
         self.build = build
 
     def make(self, basis: Basis) -> Matrix:
@@ -235,6 +246,7 @@ class Pass(Recipe):
         source.check_hermitian()
         super().__init__([source])
         self.source, self.method, self.selection = source, method, selection
+        self.is_hamiltonian = True
         self.position: int = 1 + max(
             (r.position for r in source.walk() if isinstance(r, Pass)), default=0
         )
@@ -271,7 +283,7 @@ class Carried(Recipe):
 
     def __init__(self, operator: Recipe, result: Recipe) -> None:
         super().__init__([operator, result])
-        self.passes, self.linked = result.frame(), False
+        self.passes, self.linked, self.is_hamiltonian = result.frame(), False, False
 
     def make(self, basis: Basis) -> Matrix:
         matrix = self.sources[0].matrix(basis)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from opalg.api.expression import Origin
-from opalg.api.provenance import generators, inverse_gap, requested
+from opalg.api.provenance import generators, inverse_gap, refuse_saved, requested
 from opalg.api.quantity import Quantity
 from opalg.backends.closed import shortest
 from opalg.backends.poles import are_poles
@@ -38,6 +38,7 @@ def poles(root: Node, origin: Origin) -> list[Pole]:
     """The gaps whose poles do not cancel, each once, by way of a state that the root is about."""
     root = expand_kernels([root])[0]
     order = topological([root])
+    refuse_saved(order, "poles")
     asked = {state for node in requested(order) for state in (node.label.bra, node.label.ket)}
     candidates: dict[int, tuple[Node, Any]] = {}
     entries = sorted(

@@ -11,7 +11,7 @@ from opalg.backends.parsing import ParsedFormula
 from opalg.errors import ModelError
 from opalg.scalar.laurent import replace_parameter, solve_linear
 from opalg.scalar.node import ZERO, Node, Op, symbol
-from opalg.scalar.walk import topological
+from opalg.scalar.walk import substitute, topological
 
 
 def rewrite(
@@ -20,6 +20,13 @@ def rewrite(
     """The roots with each new variable in place of the first parameter that it is linear in."""
     nodes, new = list(roots), set[str]()
     undo: list[tuple[Node, Node]] = []
+
+    def own(node: Node) -> Node | None:
+        """The result's own parameter in place of a namesake, such as a SymPy symbol."""
+        return (
+            symbol(find_parameter(node.data.name, origin.scopes)) if node.op is Op.PARAM else None
+        )
+
     for name, definition in definitions.items():
         known = {canonical(p.name) for scope in origin.scopes for p in scope.parameters.values()}
         if canonical(name) in known:
@@ -31,6 +38,7 @@ def rewrite(
         )
         if not value._node.real:
             raise ModelError(f"a new variable must be real, and {name} is complex")
+        value = Quantity(substitute([value._node], own)[0], value._origin)
         variable = param(name, value.evaluate() if None not in value.parameters.values() else None)
         meaning = value._node
         for old, replacement in undo:
@@ -43,7 +51,7 @@ def rewrite(
         variable._node.data.serial = solved[0].data.serial
         nodes = replace_parameter(nodes, *undo[-1])
         new.add(name)
-        origin = merged([Quantity(ZERO, origin), value, variable], origin.energy)
+        origin = merged([Quantity(ZERO, origin), variable], origin.energy)
     gone = {old.data.name for old, _ in undo}
     return nodes, origin.without(gone)
 

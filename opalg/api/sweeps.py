@@ -14,7 +14,7 @@ from typing import IO, Any
 from opalg.api.evaluation import Batch, Evaluator, cores, warn_of_points
 from opalg.api.expression import merged
 from opalg.api.quantity import Quantity, as_scalar, scalar
-from opalg.api.values import Scope, check_name, find_parameter, unit_of
+from opalg.api.values import Scope, by_name, check_name, find_parameter, unit_of
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError, OpalgWarning, ParameterError
 from opalg.files import file_format, replacing
@@ -46,13 +46,19 @@ class Sweep(Mapping[str, Any]):
         self._outputs, self._executor, self._progress = _quantities(outputs), executor, progress
         scopes = merged(list(self._outputs.values()), None).scopes
         self._unit = unit_of(scopes)
+        if not (executor is None or hasattr(executor, "submit")) or not (
+            progress is None or callable(progress)
+        ):
+            raise ModelError(
+                "executor takes a concurrent.futures executor, and progress a function"
+            )
         if not isinstance(over, Mapping) or not over:
             raise ParameterError('a sweep needs axes by name, as in {"g": "0:0.1:200"}')
         axes = {
             find_parameter(name, scopes).name: read_axis(name, x, self._unit)
-            for name, x in over.items()
+            for name, x in by_name(over).items()
         }
-        fixed = Evaluator([], scopes).one_point(values or {})
+        fixed = Evaluator([], scopes).one_point(by_name(values))
         columns = [
             *axes,
             *fixed,
@@ -138,7 +144,7 @@ class Sweep(Mapping[str, Any]):
         limits.check(
             "points",
             100 * size * len(self._outputs),
-            "holding this sweep in memory",
+            "this sweep, at a hundred points for each value held in memory,",
             "Give it a path.",
         )
         found: dict[str, Any] = {}
@@ -212,8 +218,12 @@ class Sweep(Mapping[str, Any]):
         import numpy as np
 
         axes = self._grid.axes
-        if len(axes) not in _PLOTTED or len(self._outputs) > 9:
-            raise ModelError("a plot takes one or two axes and up to nine outputs")
+        if len(axes) not in _PLOTTED:
+            raise ModelError("a plot takes one or two axes")
+        if len(self._outputs) > 9:
+            raise ModelError(
+                f"a plot takes up to nine outputs, not {len(self._outputs)}. Name some"
+            )
         if len(axes) == 2 and min(self._grid.shape) < 2:
             raise ModelError("a map needs at least two points on each axis")
         most = _PLOTTED[len(axes)]

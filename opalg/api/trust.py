@@ -27,19 +27,29 @@ def watches(order: Sequence[Node]) -> list[Watch]:
     for node, weight in requested(order).items():
         label = node.label
         states.update((label.bra, label.ket))
-        linear = label.bra == label.ket and label.order is not None
+        linear = label.bra == label.ket
         for state in (label.bra, label.ket):
             key = (label.stage.method, label.stage.position, label.order)
             weights.setdefault(state, {})[key] = weight if linear else None
+
+    # Entries of one name that differ belong to different Hamiltonians.
+    versions: dict[object, set[int]] = {}
+    for node in entries:
+        versions.setdefault(_name(node.label), set()).add(node.mark)
+    mixed = {(x.label.bra, x.label.ket) for x in entries if len(versions[_name(x.label)]) > 1}
 
     seen: set[int] = set()
     near: set[Node] = set()
     for node in entries:
         label = node.label
-        if states and label.bra not in states and label.ket not in states:
-            continue
-        if _cancels(weights.get(label.bra), weights.get(label.ket)):
-            continue
+        # In a resummed series no pole cancels, so every entry counts.
+        if states and label.order is not None:
+            if label.bra not in states and label.ket not in states:
+                continue
+            if (label.bra, label.ket) not in mixed and _cancels(
+                weights.get(label.bra), weights.get(label.ket)
+            ):
+                continue
         near.add(node)
         if unsigned(node.mark) not in seen:
             seen.add(unsigned(node.mark))
@@ -50,6 +60,11 @@ def watches(order: Sequence[Node]) -> list[Watch]:
             )
     near_first = [node for node in entries if node in near]
     return found + _shifts(near_first) + _kept(order, near_first) + _virtual(entries, states, near)
+
+
+def _name(label: Label) -> tuple[object, ...]:
+    stage = label.stage
+    return stage.method, stage.position, stage.iteration, label.bra, label.ket, label.order
 
 
 def _shifts(near: list[Node]) -> list[Watch]:

@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -52,7 +52,9 @@ def convert(value: Fraction, suffix: str, unit: str | None) -> Fraction:
     """A value written with a unit suffix, in the model's unit."""
     known_unit(suffix)
     if unit is None:
-        raise ModelError(f"{suffix} needs a unit line in the model, such as `unit GHz`")
+        raise ModelError(
+            f"{suffix} needs a unit line in the model, such as `unit GHz` (in Python, unit=)"
+        )
     return value * UNITS[suffix] / UNITS[unit]
 
 
@@ -82,11 +84,28 @@ def parameter_value(name: str, value: Any, unit: str | None) -> Rational:
         try:
             return read_number(value, unit)
         except ModelError as fault:
-            raise ParameterError(f"{name}: {fault.message}") from None
+            raise ParameterError(f"the value given for {name}: {fault.message}") from None
     exact = exact_real(value)
     if exact is None:
         raise ParameterError(f"{name} must be a finite real number, not {value!r}")
     return exact
+
+
+def by_name(values: Any, named: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """A mapping and keywords as one dict. A parameter or a SymPy symbol stands for its name."""
+    if not isinstance(values, Mapping | None):
+        raise ParameterError('give values by name, as in g=0.04 or {"w[3]": 5.1}')
+    found = {}
+    for key, value in (values or {}).items():
+        name = (
+            key
+            if isinstance(key, str)
+            else getattr(getattr(getattr(key, "_node", None), "data", key), "name", None)
+        )
+        if not isinstance(name, str):
+            raise ParameterError(f"{key!r} is not the name of a parameter")
+        found[name] = value
+    return found | dict(named or {})
 
 
 class Scope:
@@ -107,6 +126,8 @@ def find_parameter(name: str, scopes: Iterable[Scope]) -> Parameter:
     for scope in scopes:  # `lambda_` stands for `lambda`, which Python reserves
         if key.endswith("_") and key[:-1] in scope.parameters:
             return scope.parameters[key[:-1]]
+    if members := [other for other in known if other.startswith(f"{key}[")]:
+        raise ParameterError(f"{name} is a family. Name one member, such as {members[0]}")
     listed = ", ".join(known[:12]) + (", …" if len(known) > 12 else "")
     hint = nearest(name, known) or (f". There are {listed}" if known else "")
     raise ParameterError(f"there is no parameter {name}{hint}")

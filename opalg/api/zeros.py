@@ -26,7 +26,7 @@ _SPLIT = np.linspace(0, 1, 17)
 
 def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> list[float]:
     """The zeros in ascending order. One of the given values is a range (low, high)."""
-    ranges = [name for name, value in given.items() if isinstance(value, tuple | list)]
+    ranges = [name for name, value in given.items() if np.ndim(value)]
     if len(ranges) != 1 or len(given[ranges[0]]) != 2:
         raise ParameterError("solve takes one parameter with a range, as in Delta1=(-1, -0.2)")
     evaluator, name = Evaluator([root], scopes), find_parameter(ranges[0], scopes).name
@@ -63,8 +63,11 @@ def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> lis
 
 
 def _edges(tape: Tape, inputs: list[Any], x: Any) -> Any:
-    """Where the argument of an inverse or of a sign passes through zero."""
-    slots = sorted({slot for op, slot in tape.steps if op in (Op.INV, Op.SIGN)})
+    """Where a factor in an inverse, a sign, a root or a logarithm passes through zero."""
+    slots = sorted({x for op, x in tape.steps if op in (Op.INV, Op.SIGN, Op.SQRT, Op.LOG)})
+    for op, terms in (tape.steps[slot] for slot in slots):
+        if op == Op.SUM and len(terms) == 1:
+            slots += [factor for factor in set(terms[0][1]) if factor not in slots]
     if not slots:
         return np.empty(0)
     run = Interpreter(Tape(tape.inputs, tape.steps, slots))
@@ -135,7 +138,9 @@ def _zeros(f: Curve, x: Any, y: Any, width: float) -> list[float]:
         right = np.concatenate([right, bottoms[under], after[under]])
     if len(left):
         found = _narrow(f, left, right)
-        reach = np.fmax(np.spacing(abs(found)), 1e-18 * width)[:, None] * 8.0 ** np.arange(12)
+        reach = np.geomspace(
+            np.fmax(np.spacing(abs(found)), 1e-18 * width), width / _SAMPLES, 16, axis=1
+        )
         around = np.fmax(abs(f(found[:, None] - reach)), abs(f(found[:, None] + reach)))
         candidates.append(found[around[:, 0] < 0.01 * np.fmax.reduce(around, axis=1)])
 

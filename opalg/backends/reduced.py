@@ -8,7 +8,8 @@ from typing import Any
 
 from flint.utils.flint_exceptions import DomainError
 
-from opalg.backends.ring import Ring, reachable
+from opalg.backends.ring import STEPWISE, Ring, reachable
+from opalg.bounds import limits
 from opalg.scalar.arithmetic import inverse
 from opalg.scalar.node import IMAG, ZERO, Node, Op, dot
 from opalg.scalar.simplify import real_parts, simplify
@@ -95,6 +96,8 @@ def reduced(root: Node) -> Node:
     """The root as a numerator over factored gaps. Other functions count as variables."""
     parts = simplify(real_parts([root])[0])
     order, atoms = reachable(parts, lambda node: node.op not in (Op.SUM, Op.INV, Op.CONST))
+    gaps = sum(node.op is Op.INV for node in order)
+    limits.check("expansion", gaps**2, f"one fraction over {gaps:,} gaps", STEPWISE)
     ratios = Ratios(ring := Ring(atoms))
     known: dict[Node, Ratio] = {atom: (ring.atom(atom), {}) for atom in atoms}
     for node in order:

@@ -28,6 +28,7 @@ Expansion = dict[tuple[int, ...], Any]
 
 _MOST_TERMS = 60_000
 _MOST_MERGED = 10
+_MOST_VARIABLES = 300
 
 
 def short_form(
@@ -81,6 +82,8 @@ def _expand(root: Node, most: int) -> tuple[Ratios, Expansion]:
 
     order, atoms = reachable([root], is_atom)
     inverses = [node for node in order if node.op is Op.INV]
+    if len(atoms) + len(inverses) > _MOST_VARIABLES:
+        Ring([]).refuse()
     # Terms over dressed gaps hardly ever combine, so only a few are worth multiplying out.
     most //= 100 if any(atom.op is Op.INV for atom in atoms) else 1
     ratios = Ratios(base := Ring(atoms, most=most))

@@ -33,7 +33,7 @@ def tidy(
             sign = -1 if gap.terms and all(c < 0 for c, _ in gap.terms) else 1
             made = weighted([(sign, inverse(scale(sign, gap)))])
         key = made.label.identifier if made.label else plain or tuple(map(id, made.inputs()))
-        new[node] = same.setdefault((made.mark, key), made)
+        new[node] = made if made.op is Op.CONST else same.setdefault((made.mark, key), made)
         if plain:
             bare.add(new[node])
         if node.label and not wanted(node.label):

@@ -1,11 +1,12 @@
 """What the commands share: the model argument, --set, faults, warnings and plain tables."""
 
 import functools
+import os
 import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,6 +21,9 @@ from opalg.language.model import Model, load
 
 ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A .ham file.")]
 OutputName = Annotated[str, typer.Argument(metavar="OUTPUT", help="An output or a definition.")]
+Outputs = Annotated[
+    list[str] | None, typer.Argument(metavar="OUTPUT", help="By default, all outputs.")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Replace a default, as in --set g=40MHz."),
@@ -29,6 +33,20 @@ Settings = Annotated[
 issued: ContextVar[list[str]] = ContextVar("issued")
 
 _MOST_WARNINGS = 20
+
+
+def print_fault(fault: OpalgError, file: str) -> None:
+    """Print an error, behind the model's name if it names no place itself."""
+    print(fault if fault.place or file in fault.message else f"{file}: {fault}", file=sys.stderr)
+
+
+def _check_targets(arguments: dict[str, Any]) -> None:
+    """Refuse at once to write over the model, or into a folder that is not there."""
+    for path in filter(None, (arguments.get("path"), arguments.get("plot"))):
+        if os.path.realpath(path) == os.path.realpath(arguments["file"]):
+            raise typer.BadParameter(f"{path} is the model itself")
+        if not os.path.isdir(Path(path).parent):
+            raise OpalgError(f"cannot write {path}: there is no such folder")
 
 
 def reporting(command: Callable[..., None]) -> Callable[..., None]:
@@ -46,16 +64,20 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
                     print(line, file=sys.stderr)
 
         try:
+            _check_targets(arguments)
             with warnings.catch_warnings():
                 warnings.simplefilter("always", OpalgWarning)
                 warnings.showwarning = show
                 command(**arguments)
+            sys.stdout.flush()
         except OpalgError as fault:
-            file = arguments["file"]
-            print(
-                fault if fault.place or file in fault.message else f"{file}: {fault}",
-                file=sys.stderr,
-            )
+            print_fault(fault, arguments["file"])
+            raise typer.Exit(1) from None
+        except OSError as fault:
+            if not isinstance(fault, BrokenPipeError):
+                print(f"opalg: {fault.strerror or fault}", file=sys.stderr)
+            with suppress(OSError, ValueError):  # or Python tries to flush stdout again as it exits
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             raise typer.Exit(1) from None
         except MemoryError:
             print("opalg: this job is past the limit of the memory at hand", file=sys.stderr)
@@ -103,7 +125,7 @@ def located(model: Model, name: str) -> Iterator[None]:
     try:
         yield
     except OpalgError as fault:
-        if fault.place is None and place is not None:
+        if fault.place is None and name:
             fault.place, fault.message = place, f"{name}: {fault.message}"
         raise
     finally:

@@ -1,6 +1,7 @@
 """opalg sweep, solve and emit."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -15,6 +16,7 @@ from opalg.api import sweeps
 from opalg.cli.common import (
     ModelFile,
     OutputName,
+    Outputs,
     Settings,
     assignments,
     issued,
@@ -31,7 +33,10 @@ from opalg.files import replacing
 def _ranges(texts: list[str], option: str, example: str) -> dict[str, str]:
     found = assignments(texts, option, example)
     for name, text in found.items():
-        if text.count(":") != example.count(":"):
+        parts = text.split(":")
+        if len(parts) != len(example.split(":")) or not re.fullmatch(
+            r"( *[1-9][0-9]*(e[0-9]+)? *)?", "".join(parts[2:])
+        ):
             raise typer.BadParameter(
                 f"'{name}={text}' should look like {example}", param_hint=option
             )
@@ -84,9 +89,7 @@ def sweep(
         list[str],
         typer.Option(metavar="NAME=START:STOP:COUNT", help="An axis. Repeat it for a grid."),
     ],
-    outputs: Annotated[
-        list[str] | None, typer.Argument(metavar="[OUTPUT]...", help="By default, all.")
-    ] = None,
+    outputs: Outputs = None,
     path: Annotated[
         Path | None, typer.Option("-o", "--output", help="A .csv or .npz file.")
     ] = None,
@@ -160,7 +163,10 @@ class Target(StrEnum):
 def emit(
     file: ModelFile,
     output: OutputName,
-    to: Annotated[Target, typer.Option(help="The language.")] = Target.python,
+    to: Annotated[
+        Target | None,
+        typer.Option(case_sensitive=False, help="By default, what -o ends in, or python."),
+    ] = None,
     path: Annotated[
         Path | None, typer.Option("-o", "--output", help="A file, instead of stdout.")
     ] = None,
@@ -169,8 +175,9 @@ def emit(
     """Write an output's formula as stand-alone source."""
     model = open_model(file, settings)
     quantity = one_quantity(model, output)
+    by_suffix = {".c": "c", ".h": "c", ".tex": "latex"}.get(path.suffix if path else "", "python")
     with located(model, output):
-        source = quantity.emit(to.value)
+        source = quantity.emit(to.value if to else by_suffix)
     if path is None:
         print(source, end="")
         return

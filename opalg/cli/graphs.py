@@ -29,7 +29,7 @@ class Detail(StrEnum):
 
 def graph(
     file: ModelFile,
-    outputs: Annotated[list[str], typer.Argument(metavar="OUTPUT...", help="One or more outputs.")],
+    outputs: Annotated[list[str], typer.Argument(metavar="OUTPUT", help="One or more outputs.")],
     path: Annotated[Path, typer.Option("-o", "--output", help="Its suffix picks the format.")],
     detail: Annotated[Detail, typer.Option(help="Matrix entries, or every step.")] = Detail.entries,
     settings: Settings = None,

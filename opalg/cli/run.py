@@ -8,16 +8,18 @@ import typer
 
 from opalg.cli.common import (
     ModelFile,
+    Outputs,
     Settings,
     assignments,
     issued,
     located,
     open_model,
+    print_fault,
     print_table,
     suffix,
 )
 from opalg.cli.outputs import Wishes, save_csv, show
-from opalg.errors import warn
+from opalg.errors import ParameterError, PoleError, warn
 from opalg.language.model import Model
 
 
@@ -27,6 +29,7 @@ def _flag(name: str, help: str) -> Any:
 
 def run(
     file: ModelFile,
+    outputs: Outputs = None,
     settings: Settings = None,
     symbolic: Annotated[bool, _flag("--symbolic", "Show closed forms too.")] = False,
     latex: Annotated[bool, _flag("--latex", "Show closed forms in LaTeX.")] = False,
@@ -51,12 +54,22 @@ def run(
     definitions = assignments(variables, "--let", "Delta=w1-wr")
     symbolic |= bool(definitions) and not (latex or poles)
     model = open_model(file, settings)
-    if not model.outputs:
+    chosen = model._named(outputs)
+    if not chosen:
         warn("the model has no outputs. Add a line such as `output E = <01|rswt(H, order=2)|01>`")
     wishes, shown = Wishes(symbolic, latex, poles, as_json, definitions), []
-    for name, output in model.outputs.items():
-        with located(model, name):
-            shown += show(name, output, model.unit, wishes)
+    faults = []
+    for name, output in chosen.items():
+        try:
+            with located(model, name):
+                shown += show(name, output, model.unit, wishes)
+        except (PoleError, ParameterError) as fault:
+            faults.append(fault)  # the other outputs may be the way around it
+    if faults:
+        print_table([] if as_json else [x.row() for x in shown if x.value is not None])
+        for each in faults[:5]:
+            print_fault(each, file)
+        raise typer.Exit(1)
     reports = _reports(model) if report else {}
     if path:
         save_csv(shown, path)

@@ -107,9 +107,9 @@ def _route(placed: Layout, widths: dict[str, float], source: str, target: str) -
 
 def figure(graph: "nx.DiGraph[str]") -> Figure:
     """The drawing. A graph that is too large to read is collapsed by layer."""
-    advice = "Write it as html to explore it, or draw a lower order or --detail entries"
+    advice = "Write it as html to explore it, or draw a smaller derivation"
     layers = len({attributes["layer"] for attributes in graph.nodes.values()})
-    if layers > _MOST_LAYERS:
+    if layers > _MOST_LAYERS or (len(graph) > _MOST_NODES and layers > _MOST_LAYERS / 2):
         raise ModelError(f"this graph has {layers:,} layers, too many for a picture. {advice}")
     if len(graph) > _MOST_NODES:
         warn(f"{len(graph):,} nodes are too many to read, so each layer is one box. {advice}")

@@ -16,14 +16,6 @@ def plain(attributes: dict[str, Any]) -> dict[str, Any]:
     return attributes
 
 
-def _scalars(attributes: dict[str, Any]) -> dict[str, Any]:
-    """For formats that know neither None nor lists."""
-    found = {key: value for key, value in plain(attributes).items() if value is not None}
-    return {
-        key: " ".join(value) if isinstance(value, list) else value for key, value in found.items()
-    }
-
-
 def _header(graph: "nx.DiGraph[str]") -> dict[str, Any]:
     return {"format": FORMAT, "version": VERSION} | graph.graph
 
@@ -37,8 +29,8 @@ def to_json(graph: "nx.DiGraph[str]") -> str:
 
 def to_graphml(graph: "nx.DiGraph[str]") -> str:
     """GraphML."""
-    flat: nx.DiGraph[str] = nx.DiGraph(**_scalars(_header(graph)))
-    flat.add_nodes_from((name, _scalars(attributes)) for name, attributes in graph.nodes.items())
+    flat: nx.DiGraph[str] = nx.DiGraph(**_header(graph))
+    flat.add_nodes_from((name, plain(attributes)) for name, attributes in graph.nodes.items())
     flat.add_edges_from(graph.edges(data=True))
     return "\n".join(['<?xml version="1.0" encoding="utf-8"?>', *nx.generate_graphml(flat), ""])
 
@@ -48,7 +40,7 @@ def _quoted(value: Any) -> str:
 
 
 def _listed(attributes: dict[str, Any]) -> str:
-    shown = _scalars(attributes)
+    shown = plain(attributes)
     if "label" in shown:  # Graphviz reads entities in labels
         shown["label"] = shown["label"].replace("&", "&amp;")
     return ", ".join(f"{key}={_quoted(value)}" for key, value in shown.items())

@@ -170,7 +170,7 @@ function list(parent, title, rows) {
 function describe(index, needed) {
   const node = nodes[index], details = byId("details");
   const facts = [node.kind, node.pass && `${node.pass}, iteration ${node.iteration}`,
-    node.order != null && `order ${node.order}`, node.id !== node.label && `id ${node.id}`];
+    /^[^(]*\(\d+,/.test(node.label) && `order ${node.order}`, node.id !== node.label && `id ${node.id}`];
   add(details, "h1", node.label);
   add(details, "p", facts.filter(Boolean).join(" · "));
   add(details, "h2", graph.unit ? `Value (energies in ${graph.unit})` : "Value");

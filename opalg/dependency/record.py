@@ -39,7 +39,7 @@ def record(outputs: Mapping[str, Node], detail: str) -> "nx.DiGraph[str]":
     if detail not in _WANTED:
         raise ModelError(f"detail is entries or steps, not {detail!r}")
     roots, dropped = stepwise(list(outputs.values()), lambda label: label.kind in _WANTED[detail])
-    graph: nx.DiGraph[str] = nx.DiGraph(detail=detail, outputs=[])
+    graph: nx.DiGraph[str] = nx.DiGraph(detail=detail)
     taken = set(RESERVED)
     ids: dict[str, str] = {}
     point: dict[str, Rational] = {}
@@ -69,7 +69,6 @@ def record(outputs: Mapping[str, Node], detail: str) -> "nx.DiGraph[str]":
         if node in sinks:
             name = sink_ids[node]
             attributes: dict[str, Any] = {"kind": "output", **_written(sinks[node])}
-            graph.graph["outputs"].append(name)
         elif label and label.kind == "saved":
             name, attributes = identifier(label.identifier, taken), label.attributes
         elif label:
@@ -103,7 +102,7 @@ def _describe(label: Label) -> dict[str, Any]:
         "latex": label.latex,
         "bra": bra,
         "ket": ket,
-        "order": label.order,
+        "order": int(label.bra != label.ket) if label.order is None else label.order,
         "pass": label.stage.method,
         "position": label.stage.position,
         "iteration": label.stage.iteration,

@@ -67,7 +67,7 @@ class SavedGraph:
             for name in TopologicalSorter(inputs).static_order():
                 node, made[name] = self.nodes[name], formulas[name].build(lookup)
                 if node["kind"] != "output":
-                    attributes = {key: node[key] for key in _TYPES if key in node}
+                    attributes = {key: node[key] for key in _TYPES if node.get(key) is not None}
                     made[name] = named(made[name], SavedLabel(name, attributes, node["layer"]))
         except CycleError as fault:
             raise ModelError(f"node {fault.args[1][0]} depends on itself") from None

@@ -174,6 +174,11 @@ class Evaluation:
             if suffix in ("i", "J")
             else "Products need an explicit *"
         )
+        if (
+            suffix in ("ns", "us", "ms", "eV", "meV", "mK", "fF", "nH")
+            and suffix not in self.names.values
+        ):
+            raise self.fault(f"unknown unit {suffix}: the units are {', '.join(UNITS)}", suffix)
         raise self.fault(f"an operator is missing before {suffix}. {hint}", suffix)
 
     def _imaginary(self, token: Token) -> Any:

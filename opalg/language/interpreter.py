@@ -33,7 +33,7 @@ class Interpreter:
         self.names, self.folder = Names(), folder
         self.outputs: dict[str, Expression] = {}
         self.places: dict[str, Place] = {}
-        self._overrides = {canonical(name): value for name, value in overrides.items()}
+        self._overrides: dict[str, Rational] = {}
         self._written: dict[str, Rational | None] = {}
         self._scopes = frozenset([self.names.scope])
         parsed = [(statement, parse(statement)) for statement in statements(text, file)]
@@ -41,7 +41,11 @@ class Interpreter:
             for token in _declared(tree):
                 self.names.lines.setdefault(canonical(token.value), statement.first + 1)
         # The unit holds for the whole model, wherever its line stands.
-        for statement, tree in sorted(parsed, key=lambda pair: pair[1].data != "unit"):
+        for statement, tree in [pair for pair in parsed if pair[1].data == "unit"]:
+            self._run(statement, tree)
+        for name, value in overrides.items():
+            self._overrides[canonical(name)] = parameter_value(name, value, self.names.scope.unit)
+        for statement, tree in [pair for pair in parsed if pair[1].data != "unit"]:
             self._run(statement, tree)
         for name in overrides:
             find_parameter(name, self._scopes)
@@ -135,7 +139,7 @@ class Interpreter:
                 self._written[key] = default
                 for spelling in (key, key + "_" * keyword.iskeyword(key)):
                     if spelling in self._overrides:
-                        default = parameter_value(name, self._overrides[spelling], scope.unit)
+                        default = self._overrides[spelling]
                 scope.parameters[key] = Parameter(name, default)
                 store(Quantity(symbol(scope.parameters[key]), Origin(self._scopes, energy or None)))
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from opalg.api.expression import Expression
 from opalg.api.graphs import graph
-from opalg.api.values import canonical
+from opalg.api.values import by_name, canonical
 from opalg.bounds import limits
 from opalg.errors import ModelError, Place, nearest
 from opalg.language.expressions import Names
@@ -62,13 +62,16 @@ class Model(Mapping[str, Any]):
 
     def graph(self, *names: str, detail: str = "entries") -> "networkx.DiGraph[str]":
         """One dependency graph for these outputs or definitions; by default for all outputs."""
-        return graph(self._named(names), detail)
+        listed = [x for name in names for x in ([name] if isinstance(name, str) else name)]
+        return graph(self._named(listed), detail)
 
     def _named(self, names: Sequence[str] | None) -> dict[str, Expression]:
         """The named values, with families opened; by default all outputs."""
         found = {} if names else self.outputs
         for name in names or ():
             value = self[name]
+            if type(value) is dict:  # Pauli coefficients, of which many are identically zero
+                value = {word: x for word, x in value.items() if x != 0}
             for member in value.values() if isinstance(value, dict) else [value]:
                 if not isinstance(member, Expression):
                     raise ModelError(f"{name} is neither a number nor an operator")
@@ -106,13 +109,13 @@ def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) 
     if file.lower().endswith(".json"):
         from opalg.language.saved import restore
 
-        return Model(*restore(text, file, values or {}), {})
+        return Model(*restore(text, file, by_name(values)), {})
     return _interpret(text, file, Path(path).parent, values)
 
 
 @without_collector()
 def _interpret(text: str, file: str, folder: Path, values: Mapping[str, Any] | None) -> Model:
-    run = Interpreter(text, file, folder, values or {})
+    run = Interpreter(text, file, folder, by_name(values))
     return Model(run.names, run.outputs, run.places)
 
 
@@ -122,5 +125,7 @@ def loads(text: str, values: Mapping[str, Any] | None = None) -> Model:
     >>> loads("param g = 0.5\\noutput x = g^2")["x"].evaluate()
     0.25
     """
+    if not isinstance(text, str):
+        raise ModelError("loads takes the text of a model, and load the path of one")
     limits.check("file_size", len(text), "this text")
     return _interpret(unify_newlines(text), "<model>", Path(), values)

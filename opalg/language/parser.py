@@ -78,6 +78,12 @@ def _cause(before: str, after: str, expected: set[str], unknown: bool) -> str:
     keyword = (re.match(r"\w*", before) or [""])[0]
     form = f". Write it like `{_EXAMPLES[keyword]}`" if keyword in _EXAMPLES else ""
     found = (re.match(r"\w+|\S", after) or [""])[0]
+    if after.startswith(("//", "%")) or (before.endswith("/") and after.startswith("/")):
+        return "a comment starts with #"
+    if found == "if":
+        return "there is no `if`. Loop over a list or a table of the wanted values"
+    if re.fullmatch(r"output +\w+", before) and not after:
+        return "put `output` in front of the definition itself, as in `output x = …`"
     if not before and found in "+-*/":
         return "a line that continues the one above must be indented"
     if before == keyword and keyword not in _KEYWORDS and re.match(r"\w", after):

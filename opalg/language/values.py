@@ -96,32 +96,20 @@ def _sum(terms: Any) -> Quantity:
     return total(x if isinstance(x, int) else operand(x) for x in iterate(terms))  # type: ignore[no-any-return]
 
 
-def _rewrite(X: Any, /, **definitions: Any) -> Any:
-    if not hasattr(operand(X), "rewrite"):
-        raise ModelError("rewrite takes a number or a plain operator. Rewrite H before the pass")
-    return X.rewrite(definitions)
-
-
-def _coefficient(X: Any, monomial: Any) -> Any:
-    if not hasattr(operand(X), "coefficient"):
-        raise ModelError("coefficient takes a plain operator, such as normal_ordered(Heff, 4)")
-    return X.coefficient(operand(monomial))
-
-
 def _checked(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda x: function(operand(x))
 
 
 _ONE_ARGUMENT = "sqrt exp log sin cos tan atan re im conj dag n sx sy sz".split()
-_PASSES = "rswt swt npad exact transform at_order zz normal_ordered pauli".split()
+_PASSES = (
+    "rswt swt npad exact transform at_order zz normal_ordered pauli coefficient rewrite".split()
+)
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _checked(getattr(functions, name)) for name in _ONE_ARGUMENT},
     **{name: getattr(passes, name) for name in _PASSES},
     "abs": _checked(functions.absolute),
     "comm": lambda A, B: functions.comm(operand(A), operand(B)),
     "sum": _sum,
-    "rewrite": _rewrite,
-    "coefficient": _coefficient,
     "range": _range,
 }
 

@@ -61,6 +61,8 @@ class Replay(MatrixKernel):
         for name, a, *rest in keys:
             if name == "sine":
                 value = abs(sines[a])
+            elif name == "loose":
+                value = np.linalg.norm(H[a, self._removed(a)], axis=0)
             elif name == "left":
                 others = self._removed(a)
                 value = jacobi.pull(H[a, others], (H[others, others] - H[a, a]).real).sum(axis=0)
@@ -94,6 +96,10 @@ class Replay(MatrixKernel):
             if name == "left":
                 results.append(weighted([(1, pull(a, b)) for b in self._removed(a)]))
                 continue
+            if name == "loose":
+                left = [entry(a, b) for b in self._removed(a)]
+                results.append(sqrt(weighted([(1, norm_squared(x)) for x in left])))
+                continue
             b, imaginary = rest
             value = entry(a, b) if name == "H" else rotations.amplitude(states[a], states[b])
             results.append(im(value) if imaginary else re(value))
@@ -103,7 +109,9 @@ class Replay(MatrixKernel):
         if self.tol is None:
             return []
         rows: list[Hashable] = sorted({key[1], key[2] if key[0] == "H" else key[1]})
-        lefts = calls(self, args, [("left", row) for row in rows])
+        # What is left moves an energy in second order, but a dressed state in first.
+        measure, limit = ("left", 10) if key[0] == "H" else ("loose", 10 * len(self.states) ** 0.5)
+        lefts = calls(self, args, [(measure, row) for row in rows])
 
         def message(shift: str) -> str:
             return (
@@ -112,7 +120,7 @@ class Replay(MatrixKernel):
                 f"{shift}, against tol={self.tol:.2g}. Derive it again at these parameter values"
             )
 
-        return [Watch(left, 10 * self.tol, message) for left in lefts]
+        return [Watch(left, limit * self.tol, message) for left in lefts]
 
 
 def _current(parameter: Parameter) -> float:
@@ -178,10 +186,15 @@ class Automatic:
     def _tolerance(self, states: list[State]) -> float:
         largest = max((abs(g) for i in states for g in self._couplings(i).values()), default=0.0)
         if self.tol is None:
-            return _DEFAULT_TOLERANCE * largest
+            return _DEFAULT_TOLERANCE * (largest or self._spread(states) or 1e-280)
         if largest and self.tol > max(largest, *(abs(self._energy(i)) for i in states)):
             warn(f"tol={self.tol:g} is in the model's unit, and is larger than its energies")
         return self.tol
+
+    def _spread(self, states: list[State]) -> float:
+        """The largest gap across a coupling of these states."""
+        gaps = (self._energy(i) - self._energy(j) for i in states for j in self._couplings(i))
+        return max(map(abs, gaps), default=0.0)
 
     def _whole_sector(self, states: list[State]) -> tuple[MatrixKernel, tuple[Node, ...]]:
         kernel = Replay(states, self.selection, self.stage)
@@ -189,9 +202,10 @@ class Automatic:
         H = np.diag([self._energy(state) for state in states]).astype(
             complex if kernel.complex else float
         )
+        idle = np.zeros(H.shape)
         for a, state in enumerate(states):
             for other, value in self._couplings(state).items():
-                H[a, kernel.index[other]] = value
+                H[a, kernel.index[other]], idle[a, kernel.index[other]] = value, value == 0
         numbers: dict[Hashable, int] = {}
         blocks = np.array(
             [numbers.setdefault(self.selection.block(s), len(numbers)) for s in states]
@@ -199,7 +213,17 @@ class Automatic:
         tol = self._tolerance(states)
         # Each search reads the whole matrix, so a large one gets fewer rotations.
         most = min(self.most, max(1, limits.get("operations") * 10_000 // H.size))
-        pivots, converged = jacobi.largest_first(H, blocks[:, None] != blocks, tol, most)
+        removed = blocks[:, None] != blocks
+        pivots: list[jacobi.Pair] = []
+        if idle.any() and self.cap is None:
+            # Couplings that are zero only at these values get rotations too, as if they were weak.
+            pivots, _ = jacobi.largest_first(
+                H + 1e-3 * self._spread(states) * idle, removed, tol, most
+            )
+            for a, b in pivots:
+                jacobi.rotate(H, a, b)
+        more, converged = jacobi.largest_first(H, removed, tol, most)
+        pivots += more
         if not converged and most < self.most:
             limits.check("operations", float("inf"), "rotating this whole sector", "Try exact.")
         self._record(kernel, args, pivots, tol, converged)
@@ -215,6 +239,11 @@ class Automatic:
                 limits.check("dimension", size, f"what affects {ket}", "Try a larger tol.")
 
         converged = near.converge(tol, self.most, check_size)
+        # A far state within the dressing of the target's energy may be its twin. It then moves the
+        # target by all of their coupling, which must therefore be followed much further.
+        bare, around = self._energy(target), explore(self.H, target, 3 * len(near.states))[0]
+        if any(abs(self._energy(x) - bare) <= 2 * near.shift() for x in around if x != target):
+            converged = near.converge(tol, self.most, check_size, first_order=True)
         kernel = Replay(near.states, self.selection, self.stage)
         args = kernel.read(self.H, near.links)
         self._record(kernel, args, near.pivots, tol, converged)
@@ -237,7 +266,7 @@ class Automatic:
             limits.check("rotations", len(pivots) + 1, "reaching this tol", "Try a larger one.")
         if not done and self.tol is not None:
             warn(f"npad stopped at rotations={self.cap} before it reached tol={self.tol:g}")
-        kernel.record(pivots, tol if done and tol else None)
+        kernel.record(pivots, tol if done else None)
         work = self.outcome.work
         work.rotations += len(pivots)
         work.iterations = max(work.iterations, count_sweeps(pivots))

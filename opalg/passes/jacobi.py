@@ -105,12 +105,17 @@ class Neighbourhood:
     def _matrix(self) -> Any:
         return self._store[: len(self.states), : len(self.states)]
 
-    def converge(self, tol: float, most: int, check_size: Callable[[int], None]) -> bool:
-        """Rotate until the couplings left move the target by less than tol; False past `most`."""
+    def converge(
+        self, tol: float, most: int, check_size: Callable[[int], None], first_order: bool = False
+    ) -> bool:
+        """Rotate until the couplings left move the target by less than tol; False past `most`.
+
+        With `first_order`, each is taken to move it by its whole size.
+        """
         while True:
             H = self._matrix()
             gaps = abs(H.diagonal().real - H[0, 0].real)
-            pulls = pull(H[0], gaps)
+            pulls = abs(H[0]) if first_order else pull(H[0], gaps)
             pulls[0] = 0
             # Undressed gaps only estimate the pull, and a ZZ adds up four energies.
             if pulls.sum() <= tol / 8 or len(self.pivots) >= most:
@@ -131,6 +136,10 @@ class Neighbourhood:
             self.pivots.append((a, b))
             x, y = self._bare.get(a, 0), self._bare.get(b, 0)
             self._bare[a], self._bare[b] = cosine * x + sine * y, cosine * y - sine.conjugate() * x
+
+    def shift(self) -> float:
+        """How far the rotations have moved the target's energy."""
+        return float(abs(self._store[0, 0] - self._energy(self.states[0])))
 
     def overlap(self) -> float:
         """The weight of the bare target in its dressed state."""

@@ -60,8 +60,10 @@ def simplify(roots: Sequence[Node]) -> list[Node]:
     known: dict[int, tuple[Rational, Node | None]] = {0: (0, None), 1: (1, None)}
     whole: dict[int, Node] = {}
 
-    def materialize(mark: int) -> Node:
-        weight, node = known[mark]
+    def materialize(original: Node) -> Node:
+        if original.op is Op.CONST:
+            return original
+        weight, node = known[mark := original.mark]
         if node is None:
             return const(weight)
         if weight != 1 and mark not in whole:
@@ -85,24 +87,28 @@ def simplify(roots: Sequence[Node]) -> list[Node]:
             for coefficient, factors in node.terms:
                 kept = []
                 for factor in factors:
-                    weight, simple = known[factor.mark]
+                    weight, simple = (
+                        (factor.data, None) if factor.op is Op.CONST else known[factor.mark]
+                    )
                     if weight != 1:
                         coefficient *= weight
                     if simple is not None:
                         kept.append(simple)
                 terms.append((coefficient, tuple(kept)))
-            if len(terms) == 1 and len(kept) < 2:
-                found = (coefficient, kept[0] if kept else None)
+            if not kept and not any(factors for _, factors in terms):
+                found = (sum(c for c, _ in terms), None)
+            elif len(terms) == 1 and len(kept) == 1:
+                found = (coefficient, kept[0])
             else:
                 found = (1, Node(Op.SUM, mark, mark, (), tuple(terms)))
         elif node.args:
-            args = tuple(materialize(arg.mark) for arg in node.args)
+            args = tuple(materialize(arg) for arg in node.args)
             found = (1, Node(node.op, mark, mark, args, (), node.data))
         else:
             found = (node.data, None) if node.op is Op.CONST else (1, node)
         known[mark] = found
         known[PRIME - mark] = (-found[0], found[1])
-    return [materialize(root.mark) for root in roots]
+    return [materialize(root) for root in roots]
 
 
 def _short(node: Node) -> Node:
