@@ -103,9 +103,35 @@ def test_a_coupling_that_is_zero_at_the_defaults_is_rotated_too():
 
 
 @pytest.mark.filterwarnings("ignore:npad cannot label")
-def test_a_far_twin_in_a_large_sector():
+@pytest.mark.parametrize("detuning", [0, 1e-9, 1e-7, 1e-5, 3e-4, 6e-4, 1e-3, 4e-3, 1e-2])
+def test_a_far_twin_in_a_large_sector(detuning):
     couplings = np.diag([0.05] * 6 + [1e-5] * 11, 1)
-    H = np.diag([5, 6, 6.1, 6.2, 6.1, 6, 5, *np.arange(11) / 10 + 7]) + couplings + couplings.T
+    energies = [5, 6, 6.1, 6.2, 6.1, 6, 5 + detuning, *np.arange(11) / 10 + 7]
+    H = np.diag(energies) + couplings + couplings.T
     result = opalg.npad(H, tol=1e-12)
     found = sorted(result[k, k].evaluate() for k in (0, 6))
     assert found == pytest.approx(np.linalg.eigvalsh(H)[:2], abs=1e-11, rel=0)
+
+
+@pytest.mark.filterwarnings("ignore:npad cannot label")
+def test_far_twins_that_only_their_dressing_brings_to_resonance():
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        energies, a = rng.uniform(5.4, 6.5, 24), int(rng.integers(0, 10))
+        b = a + int(rng.integers(2, 8))
+        couplings = np.diag(rng.uniform(0.02, 0.06, 23), 1)
+        energies[[a, b]] = 5
+        H = np.diag(energies) + couplings + couplings.T
+        for _ in range(3):
+            H[b, b] += dressed_without(H, a, b) - dressed_without(H, b, a)
+        H[b, b] += 10 ** rng.uniform(-8, -2)
+        result, spectrum = opalg.npad(H, tol=1e-11), np.linalg.eigvalsh(H)
+        for state in (a, b):
+            assert abs(spectrum - result[state, state].evaluate()).min() < 1e-11
+
+
+def dressed_without(H, state, twin):
+    H = H.copy()
+    H[twin, twin] = 4
+    values, vectors = np.linalg.eigh(H)
+    return values[abs(vectors[state]).argmax()]

@@ -1,6 +1,6 @@
 """NPAD with pivots that are chosen at the current parameter values, and recorded."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -239,11 +239,8 @@ class Automatic:
                 limits.check("dimension", size, f"what affects {ket}", "Try a larger tol.")
 
         converged = near.converge(tol, self.most, check_size)
-        # A far state within the dressing of the target's energy may be its twin. It then moves the
-        # target by all of their coupling, which must therefore be followed much further.
-        bare, around = self._energy(target), explore(self.H, target, 3 * len(near.states))[0]
-        if any(abs(self._energy(x) - bare) <= 2 * near.shift() for x in around if x != target):
-            converged = near.converge(tol, self.most, check_size, first_order=True)
+        if (closest := self._closest_twin(near, check_size)) is not None:
+            converged = near.converge(tol, self.most, check_size, closest)
         kernel = Replay(near.states, self.selection, self.stage)
         args = kernel.read(self.H, near.links)
         self._record(kernel, args, near.pivots, tol, converged)
@@ -253,6 +250,24 @@ class Automatic:
                 f"{ket} itself. Put the mixed states in one block with keep=[…]"
             )
         return kernel.node(args, "H", target, target)
+
+    def _closest_twin(
+        self, near: jacobi.Neighbourhood, check_size: Callable[[int], None]
+    ) -> float | None:
+        """A lower bound on the dressed gap to any state within ten times the target's shift.
+
+        Such a state can be far away and still move the target by all of their effective coupling,
+        which must then be followed much further.
+        """
+        target = near.states[0]
+        bare = self._energy(target)
+        shift, gaps = abs(near.energy() - bare), []
+        for state in explore(self.H, target, 3 * len(near.states))[0]:
+            if state != target and abs(self._energy(state) - bare) <= 10 * shift:
+                twin = jacobi.Neighbourhood(state, self._energy, self._couplings)
+                known = shift > 0 and twin.converge(shift / 10, self.most, check_size)
+                gaps.append(max(0.0, abs(twin.energy() - near.energy()) - shift / 5) * known)
+        return min(gaps, default=None)
 
     def _record(
         self,

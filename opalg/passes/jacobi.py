@@ -106,16 +106,16 @@ class Neighbourhood:
         return self._store[: len(self.states), : len(self.states)]
 
     def converge(
-        self, tol: float, most: int, check_size: Callable[[int], None], first_order: bool = False
+        self, tol: float, most: int, check_size: Callable[[int], None], closest: float = np.inf
     ) -> bool:
         """Rotate until the couplings left move the target by less than tol; False past `most`.
 
-        With `first_order`, each is taken to move it by its whole size.
+        Each is taken to lead on to a state whose dressed energy is `closest` from the target's.
         """
         while True:
             H = self._matrix()
             gaps = abs(H.diagonal().real - H[0, 0].real)
-            pulls = abs(H[0]) if first_order else pull(H[0], gaps)
+            pulls = pull(H[0], np.minimum(gaps, closest))
             pulls[0] = 0
             # Undressed gaps only estimate the pull, and a ZZ adds up four energies.
             if pulls.sum() <= tol / 8 or len(self.pivots) >= most:
@@ -137,9 +137,9 @@ class Neighbourhood:
             x, y = self._bare.get(a, 0), self._bare.get(b, 0)
             self._bare[a], self._bare[b] = cosine * x + sine * y, cosine * y - sine.conjugate() * x
 
-    def shift(self) -> float:
-        """How far the rotations have moved the target's energy."""
-        return float(abs(self._store[0, 0] - self._energy(self.states[0])))
+    def energy(self) -> float:
+        """The target's energy after the rotations."""
+        return float(self._store[0, 0].real)
 
     def overlap(self) -> float:
         """The weight of the bare target in its dressed state."""
