@@ -282,3 +282,8 @@ for line in [
         for seed in ("1", "2")
     }
     assert len(printed) == 1
+
+
+def test_a_default_too_large_for_a_float_is_refused():
+    with pytest.raises(opalg.OpalgError, match="(?s)1:11.*largest that a float holds"):
+        opalg.loads("param x = 10^400\noutput y = 1/x")

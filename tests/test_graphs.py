@@ -142,6 +142,7 @@ def test_a_file_of_format_1_opens():
         ({"formula": "9**9**9**9"}, "limit"),
         ({"formula": None}, "must be text"),
         ({"id": "g1"}, "is taken"),
+        ({"value": 10**400}, "finite number"),
     ],
 )
 def test_a_bad_file_is_refused(change, cause, tmp_path, write):

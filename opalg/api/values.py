@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import sys
 import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
@@ -18,6 +19,8 @@ from opalg.scalar.node import Parameter
 UNITS = {"Hz": 1, "kHz": 10**3, "MHz": 10**6, "GHz": 10**9, "THz": 10**12}
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]*)\s*")
+
+_LARGEST = int(sys.float_info.max)
 
 
 def canonical(name: str) -> str:
@@ -88,6 +91,8 @@ def parameter_value(name: str, value: Any, unit: str | None) -> Rational:
     exact = exact_real(value)
     if exact is None:
         raise ParameterError(f"{name} must be a finite real number, not {value!r}")
+    if not -_LARGEST <= exact <= _LARGEST:
+        raise ParameterError(f"the value of {name} is past 1.8e308, the largest that a float holds")
     return exact
 
 

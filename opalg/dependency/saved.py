@@ -1,7 +1,7 @@
 """A graph that was saved as json, as expression nodes again."""
 
 import json
-import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
@@ -127,8 +127,6 @@ def _fault(node: Any, earlier: Mapping[str, Any]) -> str | None:
     ):
         return f"the names of {name} must be printable text"
     value = node.get("value")
-    if value is not None and not (
-        type(value) is int or (type(value) is float and math.isfinite(value))
-    ):
+    if value is not None and not (type(value) in (int, float) and abs(value) <= sys.float_info.max):
         return f"the value of {name} must be a finite number"
     return None

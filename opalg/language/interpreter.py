@@ -146,7 +146,7 @@ class Interpreter:
     def _default(self, name: str, value: Quantity) -> Rational:
         """A default may use earlier defaults as written, but is then a number of its own."""
         if value._node.op is Op.CONST:
-            return value._node.data  # type: ignore[no-any-return]
+            return parameter_value(name, value._node.data, None)
         if not value._node.real:
             raise ModelError(f"parameters are real. Write {name} as re + 1j*im, or with a phase")
         written = {used: self._written[canonical(used)] for used in value.parameters}
