@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-BASE = ["errors", "bounds", "files"]
+BASE = ["errors", "bounds", "threads", "files"]
 LAYERS = ["scalar", "backends", "algebra", "fock", "passes", "dependency", "api", "language"]
 ORDER = [*BASE, *LAYERS, "__init__", "cli", "__main__"]
 

@@ -1,7 +1,6 @@
 """Compiled functions, and gradients."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from opalg.api.evaluation import Evaluator
@@ -9,6 +8,7 @@ from opalg.api.values import Scope, by_name
 from opalg.scalar.derivative import gradient
 from opalg.scalar.node import ZERO, Node
 from opalg.scalar.walk import parameters
+from opalg.threads import lazy
 
 if TYPE_CHECKING:
     pass
@@ -28,7 +28,7 @@ class Function:
     def __call__(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
         return self._evaluator(by_name(values, named), compiled=True)[0]
 
-    @cached_property
+    @lazy
     def _slopes(self) -> "Slopes":
         return Slopes(self._evaluator.roots[0], self._evaluator.scopes)
 

@@ -1,7 +1,6 @@
 """A second look at the points where a watch fired, to see whether it has an excuse."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from opalg.backends.tape import MAX, record
 from opalg.scalar.functions import absolute
 from opalg.scalar.node import Op, Watch
 from opalg.scalar.simplify import real_parts
+from opalg.threads import lazy
 
 _CHUNK = 4096
 
@@ -31,11 +31,11 @@ class Doubts:
             own = [next(slots) for _ in each]
             tape.outputs.append(tape.push(MAX, own) if own else tape.push(Op.CONST, 0))
 
-    @cached_property
+    @lazy
     def _interpreted(self) -> Any:
         return Interpreter(self.tape)
 
-    @cached_property
+    @lazy
     def _compiled(self) -> Any:
         from opalg.backends.machine import MachineCode
 

@@ -5,7 +5,6 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from opalg.api import trust
@@ -18,6 +17,7 @@ from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, Parameter
 from opalg.scalar.packing import pack, unpack
 from opalg.scalar.walk import expand_kernels, topological
+from opalg.threads import lazy
 
 if TYPE_CHECKING:
     from opalg.api.doubts import Doubts
@@ -71,7 +71,7 @@ class Evaluator:
         extra = [] if self.watched is None else [self.watched]
         return _restore, (pack(self.roots + extra), len(self.roots), self.scopes)
 
-    @cached_property
+    @lazy
     def _declared(self) -> dict[str, list[Parameter]]:
         """The parameters in use by name. Namesakes differ in their defaults."""
         found: dict[str, list[Parameter]] = {}
@@ -79,7 +79,7 @@ class Evaluator:
             found.setdefault(parameter.name, []).append(parameter)
         return found
 
-    @cached_property
+    @lazy
     def _calls(self) -> bool:
         return any(node.op is Op.CALL for node in self._order)
 

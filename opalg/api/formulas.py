@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 from opalg.algebra.modes import Kind, Mode, Space
@@ -20,6 +19,7 @@ from opalg.fock.symbolic import occupation
 from opalg.scalar.arithmetic import scale
 from opalg.scalar.node import ZERO, Node, Op
 from opalg.scalar.walk import expand_kernels, parameters, topological
+from opalg.threads import lazy
 
 # A formula of more symbols than this is shown in steps, if those are shorter.
 _READABLE = 700
@@ -113,12 +113,12 @@ class Formula:
     def __init__(self, root: Node) -> None:
         self.root = root
 
-    @cached_property
+    @lazy
     def node(self) -> Node:
         """Its shortest form."""
         return closed.shortest(self.root)
 
-    @cached_property
+    @lazy
     def is_short(self) -> bool:
         """Whether it reads better in one piece than in steps."""
         order = topological([self.node])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property, reduce
+from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Any, Self
 
@@ -21,6 +21,7 @@ from opalg.fock.matrix import Adjoint, Product
 from opalg.scalar.arithmetic import inverse, multiply
 from opalg.scalar.node import ZERO, Parameter
 from opalg.scalar.walk import parameters, topological
+from opalg.threads import lazy
 
 if TYPE_CHECKING:
     from opalg.api.reports import Report
@@ -110,7 +111,7 @@ class Operator(Readable):
         )
         return Operator(dict(zip(self._polynomial, nodes, strict=True)), self._space, origin)
 
-    @cached_property
+    @lazy
     def _parameters(self) -> list[Parameter]:
         return parameters(self._polynomial.values())
 

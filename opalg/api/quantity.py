@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from opalg.api.compiled import Function, Slopes
@@ -14,6 +13,7 @@ from opalg.scalar import functions
 from opalg.scalar.arithmetic import add, conj, multiply
 from opalg.scalar.node import ZERO, Node, Op
 from opalg.scalar.walk import parameters, topological
+from opalg.threads import lazy
 
 if TYPE_CHECKING:
     import networkx
@@ -111,7 +111,7 @@ class Quantity(Expression):
         found = [p for p in parameters([self._node]) if not p.regulator]
         return {p.name: None if p.default is None else float(p.default) for p in found}
 
-    @cached_property
+    @lazy
     def _evaluator(self) -> Evaluator:
         return Evaluator([self._node], self._origin.scopes)
 
@@ -126,7 +126,7 @@ class Quantity(Expression):
         """A function that takes what `evaluate` takes, and runs as machine code on all cores."""
         return Function(self._node, self._origin.scopes)
 
-    @cached_property
+    @lazy
     def _slopes(self) -> Slopes:
         return Slopes(self._node, self._origin.scopes)
 
@@ -134,7 +134,7 @@ class Quantity(Expression):
         """The derivative by each parameter, at the values that `evaluate` would use."""
         return self._slopes(by_name(values, named))
 
-    @cached_property
+    @lazy
     def _formula(self) -> "Formula":
         from opalg.api.formulas import Formula
 

@@ -5,7 +5,6 @@ regulated gaps or without cut-offs, and the operator form.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 from opalg.algebra.modes import Space
@@ -24,6 +23,7 @@ from opalg.passes.selection import Selection
 from opalg.scalar.arithmetic import re
 from opalg.scalar.grading import Graded, grade
 from opalg.scalar.node import ZERO, Node, named
+from opalg.threads import lazy
 
 
 class Recipe:
@@ -108,7 +108,7 @@ class Recipe:
             stack += [source for source in recipe.sources if source not in seen]
             seen.update(recipe.sources)
 
-    @cached_property
+    @lazy
     def links(self) -> Links:
         """How its operators join the modes."""
         if len(self.sources) == 1:
@@ -139,7 +139,7 @@ class Plain(Recipe):
         self.fault = self.terms.fault
         self.stage = Stage("model", 1, 0, space, source=self)
 
-    @cached_property
+    @lazy
     def unmatched(self) -> Monomial | None:
         """The first term without its adjoint."""
         return unmatched(self.polynomial)

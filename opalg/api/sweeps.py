@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from functools import cached_property, partial
+from functools import partial
 from typing import IO, Any
 
 from opalg.api.evaluation import Batch, Evaluator, cores, warn_of_points
@@ -19,6 +19,7 @@ from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError, OpalgWarning, ParameterError
 from opalg.files import file_format, replacing
 from opalg.scalar.walk import has_formula
+from opalg.threads import lazy
 
 FORMATS = ("csv", "npz")
 PLOTS = ("png", "svg", "pdf")
@@ -136,7 +137,7 @@ class Sweep(Mapping[str, Any]):
         for name in self._outputs:
             warn_of_points(counts[name], causes[name], self._grid.size, f"{name}: ")
 
-    @cached_property
+    @lazy
     def _columns(self) -> dict[str, Any]:
         import numpy as np
 

@@ -5,7 +5,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from opalg.backends.balls import Balls, Reading
@@ -15,6 +14,7 @@ from opalg.scalar.marks import Rational
 from opalg.scalar.node import ZERO, Node, Watch
 from opalg.scalar.simplify import real_parts
 from opalg.scalar.walk import topological
+from opalg.threads import lazy
 
 if TYPE_CHECKING:
     from opalg.backends.batches import Batches
@@ -66,34 +66,34 @@ class Program:
             self._widths = [len(both) for both in parts[: len(roots)]]
         self._limits = [[watch.limit for watch in ws] for ws in watches or [()] * len(roots)]
 
-    @cached_property
+    @lazy
     def tape(self) -> Tape:
         """Its outputs are the parts of the roots, and then the watched values."""
         return record(self._outputs)
 
-    @cached_property
+    @lazy
     def results(self) -> list[list[int]]:
         """For each root the slots of its one or two parts."""
         slots = iter(self.tape.outputs)
         return [[next(slots) for _ in range(width)] for width in self._widths]
 
-    @cached_property
+    @lazy
     def doubts(self) -> list[list[tuple[int, float]]]:
         """For each root its watched slots with their limits."""
         slots = iter(self.tape.outputs[sum(self._widths) :])
         return [[(next(slots), limit) for limit in limits] for limits in self._limits]
 
-    @cached_property
+    @lazy
     def _balls(self) -> Balls:
         nodes = self.tape.nodes
         return Balls(nodes, [nodes[slot] for slot in self.tape.outputs], sum(self._widths))
 
-    @cached_property
+    @lazy
     def compilable(self) -> bool:
         """Whether it is free of kernels, which run in NumPy."""
         return not self.tape.calls()
 
-    @cached_property
+    @lazy
     def batches(self) -> "Batches":
         """Evaluates it at many points."""
         from opalg.backends.batches import Batches
