@@ -51,7 +51,9 @@ def write_npz(path: Path, grid: Grid, runs: Iterable[Run]) -> None:
         def member(name: str, dtype: Any, shape: tuple[int, ...]) -> IO[bytes]:
             if "/" in name or "\\" in name:
                 raise ModelError(f"an array in npz cannot be named {name}")
-            file = archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True)
+            entry = zipfile.ZipInfo(f"{name}.npy")
+            entry.external_attr = path.stat().st_mode << 16  # or it is unpacked as 0600
+            file = archive.open(entry, "w", force_zip64=True)
             header = {"descr": np.dtype(dtype).str, "fortran_order": False, "shape": shape}
             np.lib.format.write_array_header_1_0(file, header)
             return file
