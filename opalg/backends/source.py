@@ -1,10 +1,10 @@
 """A graph as stand-alone source code, in Python or C99."""
 
 import math
-import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from opalg.backends.c_names import FLOAT_SUFFIXES, ascii_name, reserved
 from opalg.backends.naming import identifier
 from opalg.backends.point import FUNCTIONS
 from opalg.backends.tape import Tape, record
@@ -17,14 +17,8 @@ _WARNING = [
     "at a pole that cancels it divides by zero, and it does not warn where a series fails.",
 ]
 _TERMS_A_LINE = 6
-_C_WORDS = """auto break case char const continue default do double else enum extern float for goto
-    if inline int long register restrict return short signed sizeof static struct switch typedef
-    union unsigned void volatile while asm typeof bool true false linux unix main""".split()
 _C_CALLED = "sqrt exp log sin cos atan fabs".split()
-# Functions of math.h and complex.h that a physicist might also call an output.
-_C_LIBRARY = (
-    "abs gamma j0 j1 jn y0 y1 yn pow tan erf round floor ceil index time conj remainder".split()
-)
+_PYTHON_WORDS = ("np", "abs", "next", "hasattr", "__debug__")
 
 
 def _python_call(op: Op, x: str) -> str:
@@ -83,6 +77,8 @@ def _sum(terms: list[Any], slots: list[Any], assign: Callable[[str], str]) -> st
             words.append(("- " if weight < 0 else "+ ") + "*".join(factors))
         else:
             offset += weight
+        if not (math.isfinite(weight) and math.isfinite(offset)):
+            raise OverflowError
     if not words:
         return offset
     words += [f"{'-' if offset < 0 else '+'} {abs(offset)!r}"] * bool(offset)
@@ -100,16 +96,16 @@ def _prepare(root: Node, known: Sequence[Parameter]) -> tuple[Tape, list[Paramet
 
 
 def python_source(root: Node, name: str, known: Sequence[Parameter], note: str) -> str:
-    """A module with one function. Its arguments may be floats, or arrays of NumPy or JAX."""
+    """A module with one function. Its arguments may be numbers, or arrays of NumPy or JAX."""
     tape, used = _prepare(root, known)
     used.sort(key=lambda parameter: parameter.default is not None)
-    taken = {"np", "xp", "abs", "next", "hasattr"}
+    taken = {*_PYTHON_WORDS, "xp"}
     inputs = {parameter.name: identifier(parameter.name, taken) for parameter in used}
     lines, outputs = _statements(tape, inputs, taken, _python_call)
     signature = [
         inputs[p.name] + (f"={float(p.default)!r}" if p.default is not None else "") for p in used
     ]
-    name = identifier(name, {"np", "abs", "next", "hasattr"})
+    name = identifier(name, set(_PYTHON_WORDS))
     head, body = (
         [],
         [
@@ -119,6 +115,9 @@ def python_source(root: Node, name: str, known: Sequence[Parameter], note: str) 
             '"""',
         ],
     )
+    if inputs:
+        body.append("# Integers would overflow, so they become floats. A float32 stays one.")
+        body += [f"{x} = 1.0*{x}" for x in inputs.values()]
     if any("xp." in text for _, text in lines):
         head = ["import numpy as np", "", ""]
         body += [
@@ -131,23 +130,16 @@ def python_source(root: Node, name: str, known: Sequence[Parameter], note: str) 
     return "\n".join([*head, f"def {name}({', '.join(signature)}):", *indented, ""])
 
 
-def _ascii(name: str) -> str:
-    """Greek letters spelled out, and any other letter beyond ASCII by its number."""
-    letters = []
-    for c in unicodedata.normalize("NFKC", name):
-        words = unicodedata.name(c, "").split()
-        spelled = words[-1].lower() if words[:1] == ["GREEK"] else f"u{ord(c):x}"
-        letters.append(c if c.isascii() else spelled.title() if c.isupper() else spelled)
-    return "".join(letters).lstrip("_") or "x"
-
-
 def c_source(root: Node, name: str, known: Sequence[Parameter], note: str) -> str:
     """One function that needs no header. Its arguments are in the order of their declaration."""
     tape, used = _prepare(root, known)
-    taken = {*_C_WORDS, *_C_CALLED, "result"}
-    inputs = {parameter.name: identifier(_ascii(parameter.name), taken) for parameter in used}
+    no_variable, no_function = reserved()
+    # With tgmath.h, a call of sqrt also mentions sqrtf, csqrt and their kin.
+    called = [c + f + end for f in (*_C_CALLED, "abs") for c in ("", "c") for end in FLOAT_SUFFIXES]
+    taken = {*no_variable, *called, "result"}
+    inputs = {parameter.name: identifier(ascii_name(parameter.name), taken) for parameter in used}
     lines, outputs = _statements(tape, inputs, taken, _c_call)
-    name = identifier(_ascii(name), {*_C_WORDS, *_C_CALLED, *_C_LIBRARY})
+    name = identifier(ascii_name(name), set(no_function))
     defaults = ", ".join(
         f"{inputs[p.name]} = {float(p.default)!r}" for p in used if p.default is not None
     )
@@ -157,8 +149,8 @@ def c_source(root: Node, name: str, known: Sequence[Parameter], note: str) -> st
         *[f"Defaults: {defaults}"] * bool(defaults),
     ]
     text = ["/* " + "\n * ".join(comment) + "\n */"]
-    text += [
-        f"double {f}(double);" for f in _C_CALLED if any(x.startswith(f"{f}(") for _, x in lines)
+    text += [  # the brackets keep the macros of tgmath.h out
+        f"double ({f})(double);" for f in _C_CALLED if any(x.startswith(f"{f}(") for _, x in lines)
     ]
     signature = ", ".join(f"double {x}" for x in inputs.values()) or "void"
     text += ["", f"double {'_Complex ' * (len(outputs) > 1)}{name}({signature})", "{"]

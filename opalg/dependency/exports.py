@@ -7,6 +7,9 @@ import networkx as nx
 
 from opalg.dependency.saved import FORMAT, VERSION
 
+# Graphviz reads at most 16,384 bytes in one piece, and a character takes up to four.
+_DOT_LINE = 4000
+
 
 def plain(attributes: dict[str, Any]) -> dict[str, Any]:
     """The attributes with a complex value as `value` and `imag`."""
@@ -35,8 +38,11 @@ def to_graphml(graph: "nx.DiGraph[str]") -> str:
     return "\n".join(['<?xml version="1.0" encoding="utf-8"?>', *nx.generate_graphml(flat), ""])
 
 
-def _quoted(value: Any) -> str:
-    return '"' + str(value).replace("\\", "\\\\").replace('"', '\\"') + '"'
+def _quoted(value: object) -> str:
+    """A DOT string. A long one goes on over several lines, which readers join again."""
+    text = str(value)
+    lines = (text[at : at + _DOT_LINE] for at in range(0, len(text), _DOT_LINE))
+    return '"' + "\\\n".join(x.replace("\\", "\\\\").replace('"', '\\"') for x in lines) + '"'
 
 
 def _listed(attributes: dict[str, Any]) -> str:
