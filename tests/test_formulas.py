@@ -111,10 +111,6 @@ def test_latex_names(name, latex):
 def test_latex_typesets():
     parser = MathTextParser("path")
     assert parser.parse(f"${zeta('rswt(H, order=4)').to_latex()}$").width > 100
-    lines = zeta(EIGHT).steps(latex=True).splitlines()[1:-1]
-    assert all(
-        parser.parse("$" + line.replace("&", "").removesuffix("\\\\") + "$").width for line in lines
-    )
 
 
 def test_jupyter_shows_latex():

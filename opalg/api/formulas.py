@@ -1,14 +1,15 @@
 """Quantities and operators as text, as LaTeX and for SymPy."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from opalg.algebra.modes import Kind, Mode, Space
 from opalg.algebra.monomial import Monomial, creators_first
 from opalg.algebra.polynomial import Polynomial
-from opalg.backends import closed
-from opalg.backends.naming import latex_name, python_name
+from opalg.backends import closed, typesetting
+from opalg.backends.letters import portable
+from opalg.backends.naming import latex_names, python_name
 from opalg.backends.printing import Latex, Printer
 from opalg.backends.ring import STEPWISE
 from opalg.backends.source import c_source, python_source
@@ -39,16 +40,36 @@ def _unsigned(lines: list[str]) -> list[str]:
     return [first[2:] if first[0] == "+" else "-" + first[2:], *lines[1:]]
 
 
-def _equation(name: str | None, lines: list[str], latex: bool) -> str:
+def _symbols(nodes: Iterable[Node], *names: str | None) -> dict[str, str]:
+    """The LaTeX of the parameters and the other names of one formula, no two alike."""
+    return latex_names([*(x.name for x in parameters(list(nodes))), *filter(None, names)])
+
+
+def _equation(name: str | None, lines: list[str]) -> str:
     """On one line if that is short, and otherwise with a term on each."""
-    head = "" if name is None else f"{latex_name(name) if latex else name} = "
-    if len(lines) == 1 or sum(map(len, lines)) < 100 + 150 * latex:
+    head = "" if name is None else f"{name} = "
+    if len(lines) == 1 or sum(map(len, lines)) < 100:
         return head + " ".join(lines)
-    if not latex:
-        return head + "\n    ".join(_clipped(lines, "… {} more terms"))
-    if sum(map(len, lines)) > _MOST_CHARACTERS:
+    return head + "\n    ".join(_clipped(lines, "… {} more terms"))
+
+
+def _latex_equation(name: str | None, lines: list[str]) -> str:
+    """The same in LaTeX, as the name is already."""
+    head, size = "" if name is None else f"{name} = ", sum(map(len, lines))
+    if size < 250 or (len(lines) == 1 and typesetting.width(lines[0]) < typesetting.PAGE):
+        return head + " ".join(lines)
+    if size > _MOST_CHARACTERS and len(lines) > 1:
         lines = [*itertools.takewhile(lambda line: len(line) < 4000, lines[:20]), r"+ \dots"]
-    return "\n".join([r"\begin{aligned}", f"{head}&" + " \\\\\n&".join(lines), r"\end{aligned}"])
+    return typesetting.unpaged(typesetting.equation(head, lines))
+
+
+def _latex_steps(steps: list[tuple[str, str]], clip: bool) -> str:
+    """If all would be too many to read, the first and last, each cut at the end of a row."""
+    if clip and sum(len(name + formula) for name, formula in steps) > _MOST_CHARACTERS:
+        if len(steps) > 20:
+            steps = [*steps[:10], ("", rf"\text{{({len(steps) - 20} more steps)}}"), *steps[-10:]]
+        steps = [(name, typesetting.shortened(formula, 2000)) for name, formula in steps]
+    return typesetting.numbered_steps(steps)
 
 
 def _clipped(lines: list[str], note: str) -> list[str]:
@@ -70,9 +91,8 @@ def steps_text(root: Node, name: str, latex: bool, clip: bool = False) -> str:
     limit = any(parameter.regulator for parameter in parameters([root]))
     if latex:
         last = r"\lim_{\epsilon \to 0} " * limit + last
-        rows = [rf"{x.name} &= {x.formula} \\" for x in lines] + [f"{latex_name(name)} &= {last}"]
-        rows = _clipped(rows, r"&\text{{({} more steps)}} \\") if clip else rows
-        return "\n".join([r"\begin{align}", *rows, r"\end{align}"])
+        steps = [*((x.name, x.formula) for x in lines), (_symbols([root], name)[name], last)]
+        return _latex_steps([(portable(left), portable(right)) for left, right in steps], clip)
     last += "  # in the limit where each _epsilon goes to 0" * limit
     pairs = [*((x.name, x.formula) for x in lines), (name, last)]
     width = len(str(len(pairs))) + 2
@@ -140,10 +160,13 @@ class Formula:
     def text(self, name: str | None, latex: bool = False) -> str:
         """`name = …`, or else steps."""
         if not self.is_short:
-            return steps_text(self.root, name or "result", latex, clip=True)
-        return _equation(
-            name, _unsigned((Latex({}) if latex else Printer({})).lines(self.node)), latex
-        )
+            text = steps_text(self.root, name or "result", latex, clip=True)
+            return typesetting.unpaged(text).replace("{aligned}", "{align}") if latex else text
+        if not latex:
+            return _equation(name, _unsigned(Printer({}).lines(self.node)))
+        symbols = _symbols([self.node], name)
+        lines = _unsigned(Latex({}, symbols).lines(self.node))
+        return _latex_equation(name and symbols[name], lines)
 
     def python(self) -> str:
         """One expression. If it would be huge, it assigns its steps with := and ends in [-1]."""
@@ -210,9 +233,10 @@ class OperatorFormula:
             )
         )
 
-    def lines(self, style: str) -> list[str]:
-        """One signed term a line, in the style "ham", "python" or "latex"."""
-        printer = Latex({}) if style == "latex" else Printer({})
+    def lines(self, style: str, symbols: Mapping[str, str] | None = None) -> list[str]:
+        """One signed term a line, in the style "ham", "python", or "latex" with its symbols."""
+        symbols = symbols or {}
+        printer = Latex({}, symbols) if style == "latex" else Printer({})
         numbers = {occupation(mode).data.name for mode in self.modes}
         found = []
         for up, node, down in self.terms:
@@ -229,7 +253,7 @@ class OperatorFormula:
             negative = (node.data if node.op is Op.CONST else lone) < 0
             text = printer.factor(scale(-1, node) if negative else node)
             middle = [text] * (text != "1")
-            left, right = _ladders(up, True, style), _ladders(down, False, style)
+            left, right = _ladders(up, True, style, symbols), _ladders(down, False, style, symbols)
             varies = numbers and numbers & {parameter.name for parameter in parameters([node])}
             words = [*left, *middle, *right] if varies else [*middle, *left, *right]
             found.append(
@@ -239,7 +263,11 @@ class OperatorFormula:
 
     def text(self, name: str | None, latex: bool = False) -> str:
         """`name = …`."""
-        return _equation(name, self.lines("latex" if latex else "ham"), latex)
+        if not latex:
+            return _equation(name, self.lines("ham"))
+        modes = [mode.name for up, _, down in self.terms for mode, _ in up + down]
+        symbols = _symbols((node for _, node, _ in self.terms), name, *modes)
+        return _latex_equation(name and symbols[name], self.lines("latex", symbols))
 
 
 def _reading_order(monomial: Monomial) -> tuple[Any, ...]:
@@ -253,12 +281,14 @@ def _reading_order(monomial: Monomial) -> tuple[Any, ...]:
     )
 
 
-def _ladders(factors: Sequence[tuple[Mode, int]], creates: bool, style: str) -> list[str]:
+def _ladders(
+    factors: Sequence[tuple[Mode, int]], creates: bool, style: str, symbols: Mapping[str, str]
+) -> list[str]:
     words = []
     for mode, power in factors:
         if style == "latex":
             exponent = r"\dagger " * creates + str(power) * (power > 1)
-            words.append(latex_name(mode.name) + f"^{{{exponent.strip()}}}" * bool(exponent))
+            words.append(symbols[mode.name] + f"^{{{exponent.strip()}}}" * bool(exponent))
         elif style == "ham":
             words.append(mode.name + "'" * creates + f"^{power}" * (power > 1))
         else:

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from opalg.api.quantity import Quantity
-from opalg.backends.naming import is_plain, latex_name
+from opalg.backends.naming import is_plain, math_name
 from opalg.dependency.drawing import STYLE, save_figure
 from opalg.files import replacing
 from opalg.scalar.arithmetic import flatten
@@ -22,7 +22,7 @@ from opalg.scalar.walk import topological
 
 
 def _label(name: str, unit: str | None, size: bool = False) -> str:
-    text = f"${latex_name(name)}$" if is_plain(name) else name.replace("$", r"\$")
+    text = f"${math_name(name)}$" if is_plain(name) else name.replace("$", r"\$")
     return (f"|{text}|" if size else text) + f" ({unit})" * bool(unit)
 
 

@@ -3,17 +3,12 @@
 import keyword
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Iterable
 
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-).split()
-_ESCAPED = {c: "\\" + c for c in "#$%&_{}"} | {
-    "\\": r"\textbackslash{}",
-    "^": r"\^{}",
-    "~": r"\~{}",
-}
-_ESCAPED |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+from opalg.backends.letters import COMMANDS, GREEK, escaped, numbered, portable
+
+_SPELLED = {ord(letter): f"{word}_" for letter, word in COMMANDS.items() if word in GREEK}
 #: The names that formulas use for themselves.
 RESERVED = ("sqrt", "exp", "log", "sin", "cos", "atan", "abs", "pi")
 
@@ -49,31 +44,39 @@ def identifier(name: str, taken: set[str]) -> str:
 
 
 def latex_name(name: str) -> str:
-    """`omega1` as ω₁, `alpha_2` as α₂ and `wr` as w with the subscript r."""
+    """The name for pdflatex, in ASCII."""
+    return portable(math_name(name))
+
+
+def latex_names(names: Iterable[str]) -> dict[str, str]:
+    """Each name for pdflatex. Those that would look alike, as `g1` and `g_1`, are set as typed."""
+    found = {name: latex_name(name) for name in names}
+    uses = Counter(found.values())
+    return {
+        name: text if uses[text] == 1 else rf"\mathtt{{{numbered(escaped(name))}}}"
+        for name, text in found.items()
+    }
+
+
+def math_name(name: str) -> str:
+    """`omega1` as ω₁ and `wr` as w with the subscript r. Other alphabets stay, for matplotlib."""
     name = unicodedata.normalize("NFKC", name).lstrip("_") or "_"
     if not is_plain(name):
-        return r"\text{" + "".join(_ESCAPED.get(c, c) for c in name) + "}"
+        return rf"\mathrm{{{escaped(name)}}}"
     if operator := re.fullmatch(r"(n|sz)\((.*)\)", name):
         return (
             r"\hat{n}" if operator[1] == "n" else r"\sigma^z"
-        ) + f"_{{{latex_name(operator[2])}}}"
-    for letter in set(name):
-        if described := re.fullmatch(
-            r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, "")
-        ):
-            word = described[2].lower().replace("lamda", "lambda")
-            word = word.title() if described[1] == "CAPITAL" else word
-            if word in _GREEK:
-                name = name.replace(letter, f"{word}_")
-    greek = max((word for word in _GREEK if name.startswith(word)), key=len, default="")
+        ) + f"_{{{math_name(operator[2])}}}"
+    name = name.translate(_SPELLED)
+    greek = max((word for word in GREEK if name.startswith(word)), key=len, default="")
     if greek and re.match(r"[a-z]{2}", name[len(greek) :]):
         greek = ""
     head = greek or (re.match(r"[^\W\d_]{3,}|[^\W\d_]", name) or [""])[0]
     if not greek and len(head) > 2 and re.match(r"_[^\W\d_]{3}", name[len(head) :]):
-        return _upright(name.replace("_", r"\_"))
+        return _upright(escaped(name))
     parts = [
-        rf"\{part}" if part in _GREEK else {"plus": "+", "minus": "-"}.get(part, _upright(part))
-        for part in re.split(r"[\W_]+", name[len(head) :])
+        rf"\{part}" if part in GREEK else {"plus": "+", "minus": "-"}.get(part, _upright(part))
+        for part in re.split(r"[^\w-]|_", name[len(head) :])
         if part
     ]
     base = rf"\{greek}" if greek else _upright(head) if head else "{}"
@@ -81,4 +84,4 @@ def latex_name(name: str) -> str:
 
 
 def _upright(word: str) -> str:
-    return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
+    return word if len(word) == 1 or word.lstrip("-").isdigit() else rf"\mathrm{{{word}}}"

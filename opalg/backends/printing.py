@@ -223,8 +223,9 @@ def _joined(pieces: list[str]) -> str:
 class Latex(Printer):
     """Writes a node's formula in LaTeX."""
 
-    def __init__(self, names: Mapping[Node, str]) -> None:
-        super().__init__(names, latex_name)
+    def __init__(self, names: Mapping[Node, str], symbols: Mapping[str, str] | None = None) -> None:
+        """`symbols` holds the LaTeX of the parameters, by name."""
+        super().__init__(names, symbols.__getitem__ if symbols else latex_name)
 
     def fraction(self, top: str, above: list[Node], bottom: int, below: list[Node]) -> str:
         top = re.sub(r"e\+?(-?\d+)", r" \\cdot 10^{\1}", top)

@@ -16,6 +16,7 @@ from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
 from matplotlib.path import Path as Curve
 from matplotlib.textpath import text_to_path
 
+from opalg.backends.naming import latex_name, math_name
 from opalg.dependency.layout import BOX, Layout, layout
 from opalg.errors import ModelError, warn
 
@@ -75,6 +76,8 @@ def _typeset(attributes: dict[str, Any]) -> tuple[str, bool, float]:
     """The label, whether it is mathematics, and its width in box heights."""
     font = FontProperties(size=_FONT)
     if latex := attributes.get("latex"):
+        if latex == latex_name(attributes["label"]):
+            latex = math_name(attributes["label"])  # matplotlib has more alphabets than pdflatex
         try:
             text = f"${latex}$"
             return (

@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 
 from opalg.backends.closed import stepwise
+from opalg.backends.letters import portable
 from opalg.backends.naming import RESERVED, identifier, is_plain, latex_name
 from opalg.backends.point import Point
 from opalg.backends.printing import Printer
@@ -99,7 +100,7 @@ def _describe(label: Label) -> dict[str, Any]:
     return {
         "kind": label.kind,
         "label": label.text,
-        "latex": label.latex,
+        "latex": portable(label.latex),
         "bra": bra,
         "ket": ket,
         "order": int(label.bra != label.ket) if label.order is None else label.order,

@@ -1,0 +1,118 @@
+"""LaTeX that pdflatex sets within the page, with amsmath alone."""
+
+import cmath
+import math
+import random
+import re
+import shutil
+import string
+import subprocess
+
+import pytest
+from matplotlib.mathtext import MathTextParser
+from models import EIGHT, ODD, RESONATOR, resonator, zeta
+
+import opalg
+from opalg.backends import typesetting
+from opalg.backends.naming import latex_name, latex_names, math_name
+
+needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is missing")
+NAMES = (
+    "ħ ℏ ς σ Α A а a частота Ёж é ñ_1 ω̃ ø ß 频率 ω_频 한 x٣ ϵ ε ϕ φ ℓ l g1 g_1 g[1] g[-1]".split()
+)
+NAMES += ["_", "_1", "x''", "a b", "E↑", "😀", *ODD, *(f"x{c}" for c in string.punctuation)]
+
+
+def typeset(body, folder):
+    """The number of pages. Nothing may be lost, nor stick out by more than a page's margin."""
+    head = r"\documentclass{article}\usepackage{amsmath}\begin{document}"
+    (folder / "a.tex").write_text(f"{head}\n{body}\n\\end{{document}}\n", "ascii")
+    command = ["pdflatex", "-interaction=batchmode", "-halt-on-error", "-no-shell-escape", "a.tex"]
+    status = subprocess.run(command, cwd=folder, capture_output=True).returncode
+    log = (folder / "a.log").read_text("latin-1")
+    assert status == 0, log[-1500:]
+    assert not re.search(r"Missing character|Overfull \\vbox|invalid in math", log)
+    assert max(map(float, re.findall(r"\(([\d.]+)pt too wide", log)), default=0) < 60
+    return int(re.search(r"\((\d+) pages?", log)[1])
+
+
+@needs_pdflatex
+def test_pdflatex_sets_any_name(tmp_path):
+    rng = random.Random(1)
+    letters = [c for c in map(chr, range(32, 0x2300)) if c.isprintable()]
+    names = [*NAMES, *letters[:1300], *("".join(rng.sample(letters, 3)) for _ in range(500))]
+    texts = [*map(latex_name, names), *latex_names(names).values()]
+    assert typeset("\n\n".join(f"${x}^{{2}}$" for x in texts), tmp_path) > 1
+
+
+def test_matplotlib_sets_the_same_names():
+    parser = MathTextParser("path")
+    for name in NAMES[:29]:
+        assert parser.parse(f"${math_name(name)}$").width
+        assert parser.parse(f"${latex_name(name)}$").width
+    assert math_name("ω_ж") == r"\omega_{ж}"
+
+
+def test_the_names_of_a_formula_are_distinct():
+    names = sorted(set(NAMES) - {"x+", "x-"})
+    latex = opalg.sum(map(opalg.param, names)).to_latex()
+    terms = re.findall(r"^&(?:\+ )?(.*?)(?: \\\\)?$", latex, re.MULTILINE)
+    assert len(set(terms)) == len(names)
+    model = opalg.loads("mode q1, q_1\noutput H = q1'*q_1")
+    assert model["H"].to_latex() == r"H = \mathtt{q1}^{\dagger} \mathtt{q\_1}"
+
+
+@needs_pdflatex
+def test_long_steps_break_across_lines_and_pages(tmp_path):
+    text = RESONATOR.replace("mode r,", "mode r, б, в, г, д, е, ж, з,").replace("q1", "кубит")
+    x = opalg.loads(text + "output ħ = zz(rswt(H, order=8), кубит, q2)")["ħ"]
+    assert typeset(x.emit("latex") + zeta("npad(H, tol=1e-9)").steps(latex=True), tmp_path) > 3
+    assert all(node.get("latex", "").isascii() for node in x.graph().nodes.values())
+
+
+def test_notebooks_get_one_piece_of_mathematics():
+    for x in (zeta("npad(H, tol=1e-9)"), zeta(EIGHT), resonator("rswt(H, order=4)")):
+        shown = x._repr_latex_() or ""
+        assert not re.search(r"group|displaybreak|notag|\{align\*?\}", shown)
+        assert shown.count(r"\begin") <= 1
+    long = typesetting.numbered_steps([("a", "b")] * 450)
+    assert long.count(r"\begin{align}") == 3
+    rows = " \\\\\n".join(["a &= b"] * 450)
+    assert typesetting.unpaged(long) == f"\\begin{{aligned}}\n{rows}\n\\end{{aligned}}"
+
+
+def value_of(latex, values):
+    """Read LaTeX in one-letter names back as Python."""
+    for old, new in [
+        (r"\\(left|Bigl)\|", "A("),
+        (r"\\(right|Bigr)\|", ")"),
+        (r"\\(left|right|Bigl|Bigr|times)", ""),
+        (r"\\sqrt", "S"),
+        (r"\\frac", "F"),
+        (r"\}\{", ","),
+        (r"\^", "**"),
+        (r"\{", "("),
+        (r"\}", ")"),
+        (r"(?<=[a-z\d)])\s*(?=[a-zA-Z(])", "*"),
+    ]:
+        latex = re.sub(old, new, latex)
+    return eval(latex, {"A": abs, "S": cmath.sqrt, "F": lambda a, b: a / b} | values)
+
+
+def test_breaking_a_formula_keeps_its_value():
+    rng = random.Random(2)
+
+    def formula(depth):
+        if not depth:
+            return rng.choice("abcd")
+        shapes = [r"\frac{X}{X}", r"\frac{1}{X}", r"\sqrt{X}", r"\sqrt{X}^{3} b", "2 a b"]
+        shapes += [r"c \left(X\right)^{2} \left(X\right)", r"\left|X\right|"]
+        terms = (rng.choice([" + ", " - "]) + rng.choice(shapes) for _ in range(3))
+        return "d" + re.sub("X", lambda _: formula(depth - 1), "".join(terms))
+
+    values = {"a": math.e, "b": 0.7, "c": 1.3 + 0.2j, "d": 2.1 + 0.1j}
+    for _ in range(20):
+        text = formula(3)
+        rows = typesetting.wrapped(text, 40)
+        assert max(map(typesetting.width, rows)) < 70
+        assert value_of(" ".join(rows), values) == pytest.approx(value_of(text, values))
