@@ -16,6 +16,7 @@ import numpy as np
 
 from opalg.api.evaluation import Evaluator
 from opalg.api.provenance import refuse_saved
+from opalg.api.reading import deriving
 from opalg.api.values import Scope
 from opalg.backends.program import Program
 from opalg.errors import ModelError, PoleError
@@ -141,6 +142,7 @@ def _signed(change: complex) -> float:
     return abs(change) if isinstance(change, complex) else change.real
 
 
+@deriving
 def _gap(stages: list[Any], start: State, end: State) -> Node:
     """From the first operator that tells the two states apart: a drive, say, does not."""
     totals = (stage.source.matrix(Basis()).total for stage in stages)

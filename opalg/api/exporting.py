@@ -7,7 +7,7 @@ from opalg.algebra.modes import Kind, Mode
 from opalg.api.evaluation import Evaluator
 from opalg.api.kets import member, read_state
 from opalg.api.quantity import whole_number
-from opalg.api.reading import read
+from opalg.api.reading import deriving, read
 from opalg.api.recipes import Recipe
 from opalg.api.values import Scope
 from opalg.bounds import limits
@@ -38,6 +38,7 @@ def _sizes(recipe: Recipe, levels: Any) -> dict[Mode, int]:
     return sizes
 
 
+@deriving
 def to_sparse(
     recipe: Recipe,
     scopes: frozenset[Scope],

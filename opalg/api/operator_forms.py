@@ -11,7 +11,7 @@ from opalg.algebra.modes import Kind, Mode
 from opalg.algebra.monomial import Monomial
 from opalg.algebra.polynomial import Polynomial
 from opalg.api.methods import Series
-from opalg.api.reading import read_elements
+from opalg.api.reading import deriving, read_elements
 from opalg.api.recipes import Plain, Recipe
 from opalg.bounds import limits
 from opalg.errors import ModelError
@@ -27,6 +27,7 @@ _HALF = Fraction(1, 2)
 _SYMBOLIC = SymbolicBasis()
 
 
+@deriving
 def number_ordered(recipe: Recipe, basis: Basis = _SYMBOLIC) -> Polynomial:
     """A function f for each ladder monomial, to stand between its creators and its annihilators.
 
@@ -106,6 +107,7 @@ def _quanta(state: State) -> int:
     return sum(count for _, count in state)
 
 
+@deriving
 def normal_ordered(recipe: Recipe, degree: int) -> Polynomial:
     """The terms of the normal-ordered expansion with at most `degree` ladder operators.
 

@@ -1,7 +1,9 @@
 """Reading matrix elements from a recipe."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import ParamSpec, TypeVar
 
 from opalg.algebra.modes import Kind, Mode
 from opalg.api.methods import Exact, Pivoting, Series
@@ -13,6 +15,10 @@ from opalg.fock.states import VACUUM, State, make_state
 from opalg.passes.commutators import Degenerate
 from opalg.scalar.collector import without_collector
 from opalg.scalar.node import Node, named, weighted
+from opalg.threads import new_lock
+
+_Args = ParamSpec("_Args")
+_Found = TypeVar("_Found")
 
 #: A weight, a bra and a ket.
 Element = tuple[int, State, State]
@@ -20,24 +26,38 @@ Element = tuple[int, State, State]
 # With no more modes than this, results share one derivation and no cluster is cut out.
 _FEW_MODES = 4
 
+_lock = new_lock()
 
+
+def deriving(read: Callable[_Args, _Found]) -> Callable[_Args, _Found]:
+    """For a function that makes entries. One thread derives at a time, so each is made once."""
+
+    @functools.wraps(read)
+    def guarded(*args: _Args.args, **named: _Args.kwargs) -> _Found:
+        try:
+            with _lock, without_collector():
+                return read(*args, **named)
+        except RecursionError:
+            raise LimitError(
+                "these passes are nested past the limit of Python's stack. Use fewer or lower "
+                "orders, or raise it with sys.setrecursionlimit"
+            ) from None
+
+    return guarded
+
+
+@deriving
 def read(recipe: Recipe, elements: Sequence[Element], basis: Basis) -> Node:
     """A weighted sum of elements, taken order by order so that what cancels is left out."""
     try:
-        with without_collector():
-            matrix = recipe.matrix(basis)
-            by_order = [
-                weighted([(weight, matrix.entry(i, j, k)) for weight, i, j in elements])
-                for k in matrix.orders
-            ]
+        matrix = recipe.matrix(basis)
+        by_order = [
+            weighted([(weight, matrix.entry(i, j, k)) for weight, i, j in elements])
+            for k in matrix.orders
+        ]
     except Degenerate:
         assert not basis.regulated
         return read(recipe, elements, replace(basis, regulated=True))
-    except RecursionError:
-        raise LimitError(
-            "these passes are nested past the limit of Python's stack. Use fewer or lower orders, "
-            "or raise it with sys.setrecursionlimit"
-        ) from None
     return weighted([(1, node) for node in by_order])
 
 
@@ -70,6 +90,7 @@ def _reach(recipe: Recipe) -> int | None:
     )
 
 
+@deriving
 def read_zz(recipe: Recipe, a: Mode, b: Mode) -> Node:
     """E11 - E10 - E01 + E00."""
     both, one, other = (make_state(dict.fromkeys(modes, 1)) for modes in ((a, b), [a], [b]))
@@ -80,6 +101,7 @@ def read_zz(recipe: Recipe, a: Mode, b: Mode) -> Node:
     )
 
 
+@deriving
 def read_elements(recipe: Recipe, elements: Sequence[Element]) -> Node:
     """A weighted sum of elements.
 

@@ -68,7 +68,7 @@ class Recipe:
         if basis.only is not None:
             return self.make(basis)
         if basis not in self._made:
-            self._made[basis] = self.make(basis)
+            self._made.setdefault(basis, self.make(basis))
         return self._made[basis]
 
     def hamiltonian(self, basis: Basis) -> Matrix:

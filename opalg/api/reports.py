@@ -9,6 +9,7 @@ from typing import Any
 from opalg.api.evaluation import Evaluator
 from opalg.api.methods import Listed, Pivoting, Series
 from opalg.api.provenance import generators
+from opalg.api.reading import deriving
 from opalg.api.recipes import Pass, Recipe
 from opalg.api.values import Scope
 from opalg.backends.point import Point
@@ -90,6 +91,7 @@ def call_text(recipe: Recipe) -> str:
     return f"{recipe.method}({', '.join(options)})"
 
 
+@deriving
 def report(
     recipe: Recipe, scopes: frozenset[Scope], given: Mapping[str, Any], whole: bool
 ) -> Report:

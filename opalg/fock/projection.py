@@ -99,9 +99,10 @@ class Projection(Matrix):
     def _column(self, j: State) -> dict[tuple[State, int], list[tuple[Node, Node]]]:
         column = self._columns.get(j)
         if column is None:
-            column = self._columns[j] = {}
+            column = {}
             for term, i, amplitude in self._apply(self._couplings, j):
                 column.setdefault((i, term.order), []).append((term.coefficient, amplitude))
+            self._columns[j] = column
         return column
 
     def compute(self, i: State, j: State, k: int) -> Node:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -35,7 +36,6 @@ class Names:
     values: dict[str, Any] = field(default_factory=dict)
     #: The line that declares each name, whether it has been reached or not.
     lines: dict[str, int] = field(default_factory=dict)
-    calling: list["Function"] = field(default_factory=list)
     steps: int = 0
     first_series: int | None = None
     #: The result of each pass, and where it was called.
@@ -66,15 +66,17 @@ class Function:
                 f"argument{'s' * (len(self.parameters) != 1)}, and is given {len(args)}"
                 + "".join(f" and {name}=" for name in named)
             )
-        calling = self.names.calling
+        calling = _calling.get()
         if self in calling:
             raise ModelError(f"{self.name} refers to itself")
         limits.check("nesting", len(calling) + 1, "this chain of calls")
-        calling.append(self)
-        try:
-            return Evaluation(self.names, self.statement, bound)(self.body)
-        finally:
-            calling.pop()
+        inner = copy_context()
+        inner.run(_calling.set, (*calling, self))
+        return inner.run(Evaluation(self.names, self.statement, bound), self.body)
+
+
+#: The functions that this thread is inside.
+_calling: ContextVar[tuple[Function, ...]] = ContextVar("calling", default=())
 
 
 class Evaluation:
