@@ -214,3 +214,17 @@ def test_qutip_both_ways_and_in_time():
     effective = qutip.sesolve(Heff, sum(bare) / 2, times, e_ops=[X], options=options).expect[0]
     assert effective == pytest.approx(full, abs=1e-5)
     assert abs(full[-5:]).max() < 0.4 < abs(full[0])
+
+
+@pytest.mark.parametrize("form", ["dense", "csr", "dia"])
+def test_qutip_keeps_energies_in_joules(form):
+    qutip = pytest.importorskip("qutip", reason="QuTiP is an extra")
+    M = 1e-24 * np.array([[3, 0.2j], [-0.2j, 0]])
+    data = {"dense": M, "csr": scipy.sparse.csr_matrix(M), "dia": scipy.sparse.dia_matrix(M)}[form]
+    with qutip.CoreOptions(auto_tidyup=False):
+        given = qutip.Qobj(data)
+    assert opalg.from_matrix(given).to_qutip().full().tolist() == M.tolist()
+    assert opalg.exact(given).to_qutip().full().diagonal()[::-1] == pytest.approx(
+        np.linalg.eigvalsh(M), abs=0
+    )
+    assert not opalg.from_matrix(np.triu(M)).to_qutip().isherm

@@ -89,4 +89,7 @@ def to_qobj(matrix: Any, dims: list[int]) -> Any:
         raise OpalgError("to_qutip needs QuTiP: install opalg with its [qutip] extra") from None
     from scipy import sparse
 
-    return qutip.Qobj(sparse.csr_matrix(matrix), dims=[dims, dims])
+    # QuTiP's own tests for zero and for Hermiticity are absolute, which fails in joules.
+    hermitian = bool(abs(matrix - matrix.conj().T).max() <= 1e-13 * abs(matrix).max())
+    with qutip.CoreOptions(auto_tidyup=False):
+        return qutip.Qobj(sparse.csr_matrix(matrix), dims=[dims, dims], isherm=hermitian)

@@ -82,7 +82,9 @@ def _read(matrix: Any) -> tuple[int, dict[tuple[int, int], Node], Origin]:
     import numpy as np
 
     if hasattr(matrix, "data_as"):
-        matrix = matrix.to("csr").data_as("csr_matrix")
+        # Converting within QuTiP would drop the entries below its absolute tolerance.
+        sparse = type(matrix.data).__name__ in ("CSR", "Dia")
+        matrix = matrix.data_as() if sparse else matrix.full()
     if not hasattr(matrix, "tocoo"):
         rows = matrix.tolist() if hasattr(matrix, "free_symbols") else matrix
         try:
