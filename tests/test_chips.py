@@ -228,3 +228,24 @@ def test_qutip_keeps_energies_in_joules(form):
         np.linalg.eigvalsh(M), abs=0
     )
     assert not opalg.from_matrix(np.triu(M)).to_qutip().isherm
+
+
+@pytest.mark.parametrize("coupling", ["c[{0}]'*b[{0}]", "c[{0}]", "c[{0}]'*c[{1}]*b[{0}]"])
+def test_odd_fermion_terms_link_the_whole_chip(coupling):
+    terms = [coupling.format(i, (i + 1) % 3) for i in range(3)]
+    model = opalg.loads(f"""fermion c[3]\nqubit b[3]
+H = sum((1 + 0.3*i)*n(c[i]) + (2.1 + 0.47*i)*n(b[i]) for i in range(3))
+    + 0.05*({" + ".join(terms)} + h.c.)
+output zeta = zz(rswt(H, order=4), c[0], c[1])""")
+    *c, b0, b1, b2 = oracle.ladders(*[2] * 6)
+    strings = [np.eye(64) - 2 * x.T @ x for x in c]
+    c = [c[0], strings[0] @ c[1], strings[0] @ strings[1] @ c[2]]
+    V = sum(
+        eval(x.replace("'", ".T").replace("*", "@"), {"c": c, "b": [b0, b1, b2]}) for x in terms
+    )
+    levels = np.array(oracle.states(*[2] * 6)) @ [1, 1.3, 1.6, 2.1, 2.57, 3.04]
+    wanted = sum(
+        sign * sum(oracle.rayleigh_schroedinger(levels, 0.05 * (V + V.T), state, 4)[1:])
+        for sign, state in ((1, 48), (-1, 32), (-1, 16), (1, 0))
+    )
+    assert model["zeta"].evaluate() == pytest.approx(wanted, rel=1e-8, abs=1e-16)

@@ -27,6 +27,11 @@ def _odd_fermions(monomial: Monomial) -> list[Mode]:
     return [mode for mode, p, q in monomial if p != q and mode.kind is Kind.FERMION]
 
 
+def is_odd(monomial: Monomial) -> bool:
+    """Whether it holds an odd number of fermion operators, and so anticommutes with others."""
+    return len(_odd_fermions(monomial)) % 2 == 1
+
+
 def product(left: Monomial, right: Monomial) -> list[tuple[int, Monomial]]:
     """left * right, as weighted normal-ordered monomials."""
     if not left or not right or left[-1][0] < right[0][0]:

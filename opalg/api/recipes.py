@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from opalg.algebra.modes import Space
-from opalg.algebra.monomial import Monomial, adjoint, changes, monomial_text
+from opalg.algebra.monomial import Monomial, adjoint, changes, is_odd, monomial_text
 from opalg.algebra.polynomial import Polynomial, are_conjugate, unmatched
 from opalg.bounds import limits
 from opalg.errors import ModelError
@@ -137,6 +137,8 @@ class Plain(Recipe):
         self.polynomial, self.space = polynomial, space
         self.terms = Terms(polynomial, lift)
         self.fault = self.terms.fault
+        # Odd terms do not commute however far apart they are, so no mode is a mere spectator.
+        self.linked = not any(map(is_odd, polynomial))
         self.stage = Stage("model", 1, 0, space, source=self)
 
     @lazy
