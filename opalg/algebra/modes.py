@@ -3,9 +3,9 @@
 import itertools
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from enum import Enum
-from typing import Any
+from operator import attrgetter
 
 from opalg.bounds import limits
 from opalg.errors import ModelError
@@ -29,7 +29,8 @@ class Mode(int):
     name: str
     kind: Kind
     levels: int | None
-    register: "Register"
+    #: What another library calls it, if it came from one.
+    label: Hashable = None
 
     def __repr__(self) -> str:
         return self.name
@@ -37,21 +38,34 @@ class Mode(int):
     __str__ = __repr__
 
 
-class Register:
-    """Modes that were declared together: those of one model, or of one call in Python."""
+def new_mode(name: str, kind: Kind = Kind.BOSON, levels: int | None = None) -> Mode:
+    """A mode that differs from all others."""
+    if levels is not None and levels < 1:
+        raise ModelError(f"levels must be at least 1, not {levels}")
+    mode = Mode(next(_serials))
+    mode.name, mode.kind = name, kind
+    mode.levels = levels if kind is Kind.BOSON else 2
+    return mode
 
-    def __init__(self) -> None:
-        self.modes: list[Mode] = []
+
+class Register:
+    """Modes that were declared together: those of one model, or of one call in Python.
+
+    The modes of SymPy's operators and of plain matrices are `shared`: each call that meets one
+    lists it in a register of its own, so that earlier calls do not decide the order in kets.
+    """
+
+    def __init__(self, shared: Iterable[Mode] = ()) -> None:
+        self.serial = next(_serials)
+        self.modes = list(shared)
+        self.members = set(self.modes)
+        self.shared = bool(self.modes)
 
     def declare(self, name: str, kind: Kind = Kind.BOSON, levels: int | None = None) -> Mode:
         """Add a mode after the others."""
         limits.check("modes", len(self.modes) + 1, "the number of modes")
-        if levels is not None and levels < 1:
-            raise ModelError(f"levels must be at least 1, not {levels}")
-        mode = Mode(next(_serials))
-        mode.name, mode.kind, mode.register = name, kind, self
-        mode.levels = levels if kind is Kind.BOSON else 2
-        self.modes.append(mode)
+        self.modes.append(mode := new_mode(name, kind, levels))
+        self.members.add(mode)
         return mode
 
 
@@ -61,14 +75,25 @@ class Space:
     __slots__ = ("registers",)
 
     def __init__(self, registers: Iterable[Register] = ()) -> None:
-        self.registers = tuple(dict.fromkeys(registers))
+        self.registers = tuple(sorted(dict.fromkeys(registers), key=attrgetter("serial")))
+
+    def __contains__(self, mode: Mode) -> bool:
+        return any(mode in register.members for register in self.registers)
+
+    def _covers(self, other: "Space") -> bool:
+        return all(
+            register in self.registers
+            or (register.shared and all(mode in self for mode in register.modes))
+            for register in other.registers
+        )
 
     def __or__(self, other: "Space") -> "Space":
-        if other is self or all(register in self.registers for register in other.registers):
+        """Both. One that has all the modes keeps its order."""
+        if other is self or self._covers(other):
             return self
-        return Space(self.registers + other.registers) if self.registers else other
+        return other if other._covers(self) else Space(self.registers + other.registers)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Space"], tuple[tuple[Register, ...]]]:
         return Space, (self.registers,)
 
     @property
@@ -76,7 +101,7 @@ class Space:
         """Every mode, in the order of declaration."""
         if len(self.registers) == 1:
             return self.registers[0].modes
-        return sorted(mode for register in self.registers for mode in register.modes)
+        return list(dict.fromkeys(mode for register in self.registers for mode in register.modes))
 
     def check_names(self) -> None:
         """Refuse namesakes, which a notebook makes when only some of its cells are run again."""
@@ -86,4 +111,13 @@ class Space:
                 raise ModelError(
                     f"this mixes two different modes named {name}. Declare each mode once, and "
                     "build the operators again from those"
+                    + self._advice([mode for mode in self.modes if mode.name == name])
                 )
+
+    @staticmethod
+    def _advice(namesakes: list[Mode]) -> str:
+        if all(isinstance(mode.label, tuple) for mode in namesakes):
+            return ". Matrices of different dims are on different modes: give all the same dims"
+        if any(mode.label is not None for mode in namesakes):
+            return ". from_sympy(…, using=[…]) matches SymPy's operators to declared modes"
+        return ""

@@ -13,7 +13,7 @@ from opalg.api.values import Scope
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError
 from opalg.fock.basis import Basis
-from opalg.fock.states import all_states
+from opalg.fock.states import all_states, listing_sign
 from opalg.scalar.node import ZERO, weighted
 
 
@@ -67,9 +67,10 @@ def to_sparse(
     if len(index) < len(states):
         raise ModelError("a state is listed twice")
     neighbours, entries = recipe.matrix(basis).neighbours, {}
+    signs = {state: listing_sign(state, recipe.space) for state in states}
     for i in states:
         for j in sorted((neighbours(i) | {i}) & index.keys()):
-            if (node := read(recipe, [(1, i, j)], basis)) is not ZERO:
+            if (node := read(recipe, [(signs[i] * signs[j], i, j)], basis)) is not ZERO:
                 entries[index[i], index[j]] = node
         limits.check("terms", len(entries), "the number of entries in this matrix")
     nodes = list(entries.values())

@@ -1,19 +1,19 @@
 """SymPy expressions as quantities and operators."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from fractions import Fraction
 from typing import Any
 
-from opalg.algebra.modes import Kind, Register, Space
+from opalg.algebra.modes import Kind, Mode, Register, Space, new_mode
 from opalg.api import functions
-from opalg.api.declare import annihilator
 from opalg.api.expression import Expression, Origin, expression, total
 from opalg.api.kets import mode_of
+from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity
 from opalg.api.values import Scope
 from opalg.errors import ModelError, warn
-from opalg.scalar.node import Op, Parameter, symbol
+from opalg.scalar.node import ONE, Op, Parameter, symbol
 
 _FUNCTIONS = {
     **{name: getattr(functions, name) for name in "exp log sin cos tan atan re im".split()},
@@ -32,16 +32,31 @@ _PAULI = {
 _KINDS = {"BosonOp": Kind.BOSON, "FermionOp": Kind.FERMION} | dict.fromkeys(_PAULI, Kind.QUBIT)
 
 
+#: The mode of each SymPy operator that any call has met, by its kind and label.
+_shared: dict[tuple[Kind, Hashable], Mode] = {}
+
+
 def _mode_name(operator: Any) -> str:
-    return str(operator.name) if operator.name else "s"
+    label = operator.name
+    return "s" if str(label) == "False" and not label.is_Symbol else str(label)
+
+
+def _shared_mode(operator: Any) -> Mode:
+    key = _KINDS[type(operator).__name__], operator.name
+    if key not in _shared:
+        mode = new_mode(_mode_name(operator), key[0])
+        mode.label = operator.name
+        _shared.setdefault(key, mode)
+    return _shared[key]
 
 
 class Converter:
     """Converts expressions, and gives equal names the same parameter or mode."""
 
     def __init__(self, using: Iterable[Any] = ()) -> None:
-        self._space, self._scope = Space([Register()]), Scope()
+        self._scope = Scope()
         self._modes: dict[str, Any] = {}
+        self._labels: dict[str, Hashable] = {}
         self._parameters: dict[str, Quantity] = {}
         self._known: dict[Any, Expression] = {}
         for value in using:
@@ -51,17 +66,21 @@ class Converter:
                 self._modes[mode_of(value).name] = value
 
     def __call__(self, tree: Any) -> Expression:
-        """The expression's value. New modes are declared in the order of their names."""
+        """The expression's value. Its modes are listed in the order of their names."""
         import sympy
 
         ladders = {x for x in sympy.preorder_traversal(tree) if type(x).__name__ in _KINDS}
-        for name, kind in sorted(
-            {(_mode_name(x), _KINDS[type(x).__name__].value) for x in ladders}
-        ):
-            if name not in self._modes:
-                self._modes[name] = annihilator(self._space, name, Kind(kind), None)
-            if mode_of(self._modes[name]).kind.value != kind:
+        ladders = sorted(ladders, key=lambda x: (_mode_name(x), sympy.srepr(x)))  # type: ignore[assignment]
+        new = {_mode_name(x): _shared_mode(x) for x in ladders if _mode_name(x) not in self._modes}
+        space = Space([Register(new.values())])
+        for name, mode in new.items():
+            self._modes[name] = Operator({((mode, 0, 1),): ONE}, space, Origin())
+        for x in ladders:
+            name = _mode_name(x)
+            if mode_of(self._modes[name]).kind is not _KINDS[type(x).__name__]:
                 raise ModelError(f"{name} is the name of modes of two kinds")
+            if self._labels.setdefault(name, x.name) != x.name:
+                raise ModelError(f"two different labels of SymPy's operators both read {name}")
         return self._convert(tree)
 
     def _convert(self, tree: Any) -> Expression:
@@ -124,7 +143,8 @@ def from_sympy(tree: Any, using: Iterable[Any] = ()) -> Any:
     """A SymPy expression in symbols, BosonOp, FermionOp and the Pauli operators, or a matrix.
 
     Names are matched to the modes and parameters in `using`. Other symbols become real parameters
-    without a default, and other operators new modes in the order of their names.
+    without a default, and other operators modes that are listed in the order of their names. The
+    same operator is the same mode in every call.
     """
     convert = Converter(using)
     if getattr(tree, "is_Matrix", False):

@@ -33,7 +33,7 @@ def mode_of(value: Any, space: Space | None = None) -> Mode:
 def member(value: Any, space: Space) -> Mode:
     """Like `mode_of`, for a mode that must belong to the space."""
     mode = mode_of(value, space)
-    if mode.register not in space.registers:
+    if mode not in space:
         raise ModelError(f"the mode {mode.name} was not declared with this operator's modes")
     return mode
 

@@ -2,30 +2,34 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
-from opalg.algebra.modes import Register, Space
+from opalg.algebra.modes import Mode, Register, Space, new_mode
 from opalg.api.expression import Origin, is_sympy, merged, number_node
 from opalg.api.operators import Effective
 from opalg.api.quantity import scalar, whole_number
 from opalg.api.recipes import Given
 from opalg.bounds import limits
 from opalg.errors import ModelError
-from opalg.fock.states import State
+from opalg.fock.states import State, listing_sign
+from opalg.scalar.arithmetic import scale
 from opalg.scalar.node import ZERO, Node
 
 # Floats that are Hermitian to this share of the largest entry are made exactly so.
 _ROUNDING = 1e-13
 
 
-@lru_cache(maxsize=256)
+_modes: dict[tuple[int, ...], list[Mode]] = {}
+
+
 def _space(dims: tuple[int, ...]) -> Space:
     """Matrices of the same dims act on the same modes."""
-    register = Register()
-    for at, levels in enumerate(dims):
-        register.declare(f"m{at}", levels=levels)
-    return Space([register])
+    if dims not in _modes:
+        made = [new_mode(f"m{at}", levels=levels) for at, levels in enumerate(dims)]
+        for mode in made:
+            mode.label = dims
+        _modes.setdefault(dims, made)
+    return Space([Register(_modes[dims])])
 
 
 def from_matrix(matrix: Any, dims: Sequence[int] | None = None) -> Effective:
@@ -69,12 +73,14 @@ def _operator(
             index, count = divmod(index, levels)
             if count:
                 pairs.append((mode, count))
-        return tuple(reversed(pairs))
+        return tuple(sorted(pairs))
 
     states = {index: state(index) for pair in entries for index in pair}
-    return Effective(
-        Given({(states[i], states[j]): x for (i, j), x in entries.items()}, space), origin
-    )
+    signs = {index: listing_sign(state, space) for index, state in states.items()}
+    signed = {
+        (states[i], states[j]): scale(signs[i] * signs[j], x) for (i, j), x in entries.items()
+    }
+    return Effective(Given(signed, space), origin)
 
 
 def _read(matrix: Any) -> tuple[int, dict[tuple[int, int], Node], Origin]:

@@ -9,6 +9,7 @@ from opalg.fock.matrix import Combination, Flat
 from opalg.fock.projection import Projection, Term
 from opalg.fock.states import State
 from opalg.passes import npad, rswt, swt
+from opalg.passes.listed import listed
 from opalg.passes.outcome import Outcome
 from opalg.passes.selection import Selection
 
@@ -48,8 +49,11 @@ class Listed(Pass):
     """npad with listed rotations. Those of consecutive calls run as one list, however many."""
 
     def __init__(self, source: Recipe, pairs: Sequence[tuple[State, State]], grouped: bool) -> None:
-        self.earlier: Listed | None = source if isinstance(source, Listed) else None
+        modes = {mode for pair in pairs for state in pair for mode, _ in state}
+        joins = isinstance(source, Listed) and modes <= source.support
+        self.earlier: Listed | None = source if isinstance(source, Listed) and joins else None
         super().__init__(self.earlier.source if self.earlier else source, "npad", Selection())
+        self.support = source.support | modes
         self.start_afresh()
         self.algebraic = False
         self.done: int = self.earlier.done + len(self.earlier.pivots) if self.earlier else 0
@@ -65,7 +69,7 @@ class Listed(Pass):
         while calls[-1].earlier:
             calls.append(calls[-1].earlier)
         pivots = [pivot for call in reversed(calls) for pivot in call.pivots]
-        return npad.listed(self.source.hamiltonian(basis), pivots)
+        return listed(self.source.hamiltonian(basis), pivots, self.support)
 
 
 class Pivoting(Pass):

@@ -16,7 +16,7 @@ from opalg.api.recipes import Plain, Recipe
 from opalg.bounds import limits
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
-from opalg.fock.states import State, make_state
+from opalg.fock.states import State, listing_sign, make_state
 from opalg.fock.symbolic import SymbolicBasis, falling, occupation
 from opalg.passes.commutators import Degenerate
 from opalg.scalar.arithmetic import add, combine, inverse, multiply
@@ -156,7 +156,9 @@ def pauli(recipe: Recipe, modes: Sequence[Mode]) -> dict[str, Node]:
                 {m: x[0][side] for m, x in zip(modes, entries, strict=True)} for side in (0, 1)
             )
             turns = sum(power for _, power in entries) - word.count("Y") % 2
-            elements.append((1 - turns % 4, make_state(columns), make_state(rows)))
+            bra, ket = make_state(columns), make_state(rows)
+            sign = listing_sign(bra, recipe.space) * listing_sign(ket, recipe.space)
+            elements.append((sign * (1 - turns % 4), bra, ket))
         unit = IMAG if word.count("Y") % 2 else ONE
         found[word] = multiply(
             multiply(unit, const(_HALF ** len(modes))), read_elements(recipe, elements)

@@ -61,7 +61,10 @@ class Operator(Readable):
 
     def _times(self, other: Self, origin: Origin) -> Self:
         terms = polynomial.product(self._polynomial, other._polynomial)
-        return type(self)(terms, self._space | other._space, origin)
+        space = self._space | other._space
+        if space is not self._space and space is not other._space:
+            space.check_names()
+        return type(self)(terms, space, origin)
 
     def _power(self, exponent: Expression) -> Expression:
         if number := as_scalar(self):

@@ -40,7 +40,8 @@ def _items(value: Any, name: str, example: str) -> list[Any]:
     return items
 
 
-def _selection(space: Space, decouple: Any, keep: Any) -> Selection:
+def _selection(source: Recipe, decouple: Any, keep: Any) -> Selection:
+    space = source.space
     if decouple is not None and keep is not None:
         raise ModelError("give decouple or keep, not both. To do both, nest two passes")
     if decouple is not None:
@@ -49,7 +50,8 @@ def _selection(space: Space, decouple: Any, keep: Any) -> Selection:
         return Selection(decouple=frozenset(member(mode, space) for mode in flat))
     if keep is not None:
         kets = _items(keep, "keep", "[|20>, |11>]")
-        return Selection(keep=frozenset(read_state(ket, space) for ket in kets))
+        states = frozenset(read_state(ket, space) for ket in kets)
+        return Selection(keep=states, modes=source.support | {m for x in states for m, _ in x})
     return Selection()
 
 
@@ -71,7 +73,7 @@ def _series(method: str, H: Any, order: Any, resum: bool, decouple: Any, keep: A
     H, order = _hamiltonian(H), whole_number(order, "order")
     limits.check("order", order, f"order {order}")
     source = H._as_recipe()
-    recipe = Series(source, method, _selection(H._space, decouple, keep), order, resum)
+    recipe = Series(source, method, _selection(source, decouple, keep), order, resum)
     _check_order(source, order)
     return _result(recipe, H)
 
@@ -146,14 +148,14 @@ def npad(
     if rotations is not None:
         rotations = whole_number(rotations, "rotations")
         limits.check("rotations", rotations, f"rotations={rotations}")
-    selection = _selection(H._space, decouple, keep)
+    selection = _selection(H._as_recipe(), decouple, keep)
     return _result(Pivoting(H._as_recipe(), selection, tol, rotations), H)
 
 
 def exact(H: Any, *, decouple: Any = None, keep: Any = None) -> Effective:
     """Numerical diagonalization, labelled by best overlap. With blocks, that of least action."""
     H = _hamiltonian(H)
-    return _result(Exact(H._as_recipe(), _selection(H._space, decouple, keep)), H)
+    return _result(Exact(H._as_recipe(), _selection(H._as_recipe(), decouple, keep)), H)
 
 
 def transform(X: Any, Heff: Any) -> Effective:
@@ -189,7 +191,7 @@ def zz(Heff: Any, a: Any, b: Any) -> Quantity:
     """E11 - E10 - E01 + E00 of two modes from the diagonal, with the other modes empty."""
     Heff = _hamiltonian(Heff)
     first, second = member(a, Heff._space), member(b, Heff._space)
-    if first is second:
+    if first == second:
         raise ModelError(f"zz needs two modes, and both are {first.name}")
     return Quantity(read_zz(Heff._as_recipe(), first, second), Heff._origin)
 

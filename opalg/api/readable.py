@@ -15,7 +15,7 @@ from opalg.api.recipes import Recipe
 from opalg.api.values import by_name
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError
-from opalg.fock.states import all_states
+from opalg.fock.states import all_states, listing_sign
 
 if TYPE_CHECKING:
     from opalg.api.formulas import OperatorFormula
@@ -37,7 +37,8 @@ class Readable(Expression):
         if not isinstance(states, tuple) or len(states) != 2:
             raise ModelError("a matrix element needs a bra and a ket, as in H[(0, 1), (1, 0)]")
         bra, ket = (read_state(state, self._space) for state in states)
-        return Quantity(read_elements(self._as_recipe(), [(1, bra, ket)]), self._origin)
+        sign = listing_sign(bra, self._space) * listing_sign(ket, self._space)
+        return Quantity(read_elements(self._as_recipe(), [(sign, bra, ket)]), self._origin)
 
     def __iter__(self) -> Iterator[Self]:
         raise TypeError("an operator is not a sequence")

@@ -5,24 +5,27 @@ regulated gaps or without cut-offs, and the operator form.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from operator import or_
 from typing import Any
 
-from opalg.algebra.modes import Space
+from opalg.algebra.modes import Mode, Space
 from opalg.algebra.monomial import Monomial, adjoint, changes, is_odd, monomial_text
 from opalg.algebra.polynomial import Polynomial, are_conjugate, unmatched
 from opalg.bounds import limits
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
 from opalg.fock.clusters import Links
-from opalg.fock.labels import Label, Stage
+from opalg.fock.labels import Stage
 from opalg.fock.matrix import Combination, Hermitian, Lifted, Matrix, Table
 from opalg.fock.projection import Projection, Terms
+from opalg.fock.spectators import Embedded
 from opalg.fock.states import State, ket_text
 from opalg.passes.outcome import Outcome
 from opalg.passes.selection import Selection
 from opalg.scalar.arithmetic import re
 from opalg.scalar.grading import Graded, grade
-from opalg.scalar.node import ZERO, Node, named
+from opalg.scalar.node import ZERO, Node
 from opalg.threads import lazy
 
 
@@ -33,8 +36,10 @@ class Recipe:
         self.sources = tuple(sources)
         self.depth: int = 1 + max((source.depth for source in sources), default=0)
         limits.check("nesting", self.depth, "this chain of passes, sums and products")
-        self.space: Space = Space(r for source in sources for r in source.space.registers)
+        self.space: Space = reduce(or_, (source.space for source in sources), Space())
         self.space.check_names()
+        #: The modes that it was made from. On all others it is the identity.
+        self.support: frozenset[Mode] = frozenset().union(*(s.support for s in sources))
         #: The order through which a strict series is right; None if it is not truncated.
         self.order: int | None = min(
             (s.order for s in sources if s.order is not None), default=None
@@ -136,6 +141,7 @@ class Plain(Recipe):
         super().__init__(())
         self.polynomial, self.space = polynomial, space
         self.terms = Terms(polynomial, lift)
+        self.support = frozenset(mode for mode in self.terms.touching if mode is not None)
         self.fault = self.terms.fault
         # Odd terms do not commute however far apart they are, so no mode is a mere spectator.
         self.linked = not any(map(is_odd, polynomial))
@@ -194,19 +200,18 @@ class Given(Recipe):
         self.unmatched = next(pairs, None)
         self.entries: dict[tuple[State, State, int], Node] = {}
         known: dict[Node, Graded] = {}
-        stage = Stage("model", 1, 0, space, source=self)
+        self.support = frozenset(space.modes)
+        self.stage = Stage("model", 1, 0, space, source=self)
         for (i, j), node in entries.items():
             try:
                 parts = grade(re(node) if i == j and not self.unmatched else node, known)
             except ModelError as fault:
                 self.fault, parts = fault, {0: node}
-            label = Label("coupling", stage, i, j)
-            self.entries.update(
-                {(i, j, k): x if i == j else named(x, label) for k, x in parts.items()}
-            )
+            self.entries.update({(i, j, k): x for k, x in parts.items()})
 
     def make(self, basis: Basis) -> Matrix:
-        return Table(self.entries, int(self.unmatched is None))
+        table = Table(self.entries, int(self.unmatched is None))
+        return Embedded(table, self.support, self.stage)
 
     def check_hermitian(self) -> None:
         if self.unmatched:
@@ -248,6 +253,7 @@ class Pass(Recipe):
         source.check_hermitian()
         super().__init__([source])
         self.source, self.method, self.selection = source, method, selection
+        self.support |= selection.modes
         self.is_hamiltonian = True
         self.position: int = 1 + max(
             (r.position for r in source.walk() if isinstance(r, Pass)), default=0
@@ -284,11 +290,11 @@ class Carried(Recipe):
     """An operator in the frame of a result."""
 
     def __init__(self, operator: Recipe, result: Recipe) -> None:
-        super().__init__([operator, result])
+        super().__init__([result, operator])
         self.passes, self.linked, self.is_hamiltonian = result.frame(), False, False
 
     def make(self, basis: Basis) -> Matrix:
-        matrix = self.sources[0].matrix(basis)
+        matrix = self.sources[1].matrix(basis)
         for step in self.passes:
             matrix = step.outcome(basis).carry(matrix)
         return matrix

@@ -87,7 +87,7 @@ def call_text(recipe: Recipe) -> str:
     else:
         options = [f"tol={recipe.tol:g}"] if isinstance(recipe, Pivoting) and recipe.tol else []
     assert isinstance(recipe, Pass)
-    options += [f"{name}=[…]" for name, value in vars(recipe.selection).items() if value]
+    options += [f"{name}=[…]" for name in ("decouple", "keep") if getattr(recipe.selection, name)]
     return f"{recipe.method}({', '.join(options)})"
 
 

@@ -61,7 +61,7 @@ def _null_space(moves: list[dict[Mode, int]], modes: list[Mode]) -> list[Weights
         if not row:
             continue
         pivot = min(row, key=lambda mode: (len(users[mode]), -mode))
-        rule = {mode: -weight / row[pivot] for mode, weight in row.items() if mode is not pivot}
+        rule = {mode: -weight / row[pivot] for mode, weight in row.items() if mode != pivot}
         tied[pivot] = {pivot: Fraction(1)}
         for user in users.pop(pivot) | {pivot}:
             factor = tied[user].pop(pivot, Fraction(0))

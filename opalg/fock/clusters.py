@@ -32,7 +32,7 @@ class Links:
             for a, _, _ in term.monomial:
                 links = self.orders.setdefault(a, {})
                 for b, _, _ in term.monomial:
-                    if b is not a:
+                    if b != a:
                         links[b] = min(term.order, links.get(b, term.order))
 
     def _distances(

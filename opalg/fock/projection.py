@@ -71,7 +71,7 @@ class Terms:
         yield from self.touching.get(None, ())
         for mode in sorted(modes):
             for term in self.touching.get(mode, ()):
-                if term.monomial[0][0] is mode and all(m in modes for m, _, _ in term.monomial):
+                if term.monomial[0][0] == mode and all(m in modes for m, _, _ in term.monomial):
                     yield term
 
 

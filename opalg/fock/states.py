@@ -34,6 +34,13 @@ def occupations(state: State, space: Space) -> tuple[int, ...]:
     return tuple(held.get(mode, 0) for mode in space.modes)
 
 
+def listing_sign(state: State, space: Space) -> int:
+    """The sign of the ket, which creates its fermions as the space lists them, beside the state."""
+    fermions = {mode for mode, _ in state if mode.kind is Kind.FERMION}
+    listed = [mode for mode in space.modes if mode in fermions] if len(fermions) > 1 else []
+    return -1 if sum(a > b for a, b in itertools.combinations(listed, 2)) % 2 else 1
+
+
 def state_text(state: State, space: Space) -> str:
     """What stands inside the shortest ket for this state: `011`, `0,1,12` or `q1=1, q2=1`."""
     modes = space.modes
@@ -61,7 +68,8 @@ def all_states(space: Space, levels: Mapping[Mode, int] | None = None) -> list[S
             raise ModelError(f"the mode {mode.name} is infinite: give it `levels`")
         sizes.append(size)
     limits.check("terms", math.prod(sizes), "the number of states in the whole space")
+    modes = space.modes
     return [
-        tuple(pair for pair in zip(space.modes, counts, strict=True) if pair[1])
+        tuple(sorted(pair for pair in zip(modes, counts, strict=True) if pair[1]))
         for counts in itertools.product(*map(range, sizes))
     ]

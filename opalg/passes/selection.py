@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 from opalg.algebra.modes import Mode
+from opalg.fock.spectators import split
 from opalg.fock.states import State
 
 
@@ -17,6 +18,8 @@ class Selection:
 
     decouple: frozenset[Mode] | None = None
     keep: frozenset[State] | None = None
+    #: The modes that the kets of `keep` are about. The others are spectators.
+    modes: frozenset[Mode] = frozenset()
 
     @property
     def everything(self) -> bool:
@@ -27,7 +30,7 @@ class Selection:
         """What the states of one block have in common."""
         if self.decouple is not None:
             return tuple([pair for pair in state if pair[0] in self.decouple])
-        return state if self.keep is None else state in self.keep
+        return state if self.keep is None else split(state, self.modes)[0] in self.keep
 
     def removes(self, i: State, j: State) -> bool:
         """Whether the entry couples two blocks."""
