@@ -40,6 +40,8 @@ def member(value: Any, space: Space) -> Mode:
 
 def read_state(ket: Any, space: Space) -> State:
     """The state for `(0, 1, 1)`, `"011"`, `"|q1=1>"`, `{q1: 1}`, or an int if there is one mode."""
+    if hasattr(ket, "state_in"):
+        return ket.state_in(space)  # type: ignore[no-any-return]
     if isinstance(ket, str):
         ket = _parse(ket, len(space.modes))
     if isinstance(ket, Mapping):

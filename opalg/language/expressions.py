@@ -12,7 +12,7 @@ from lark import Token, Tree
 from opalg.algebra.modes import Register, Space
 from opalg.api.expression import Expression, Origin, expression, total
 from opalg.api.functions import is_self_adjoint
-from opalg.api.kets import member, read_state
+from opalg.api.kets import member
 from opalg.api.operators import Effective, Operator
 from opalg.api.quantity import Quantity, whole_number
 from opalg.api.readable import Readable
@@ -308,7 +308,7 @@ class Evaluation:
             found += self(item) if item.data == "generator" else [self(item)]
         return found
 
-    def _ket(self, _: Token, occupations: Any) -> Ket:
+    def _ket(self, start: Any, occupations: Any) -> Ket:
         items, space = occupations.children, self.names.space
         ket: Any = {}
         if all(item.data == "named" for item in items):
@@ -323,10 +323,10 @@ class Evaluation:
             ket = items[0].children[0].value
         else:
             ket = [self.whole(item, "an occupation") for item in items]
-        return Ket(read_state(ket, space))
+        return Ket(ket, space, place_of(self.statement, start))
 
     def _element(self, token: Token, bra: Any, middle: Any, ket: Any) -> Quantity:
-        states = tuple(self.at(side, self._ket, token, side) for side in (bra, ket))
+        states = tuple(self.at(side, self._ket, side, side) for side in (bra, ket))
         X = self.operand(middle)
         if not isinstance(X, Readable):
             X = Operator._raised(X)

@@ -5,15 +5,36 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from opalg.algebra.modes import Space
 from opalg.api import functions, passes
 from opalg.api.expression import Expression, total
+from opalg.api.kets import read_state
 from opalg.api.quantity import Quantity, whole_number
 from opalg.bounds import limits
-from opalg.errors import ModelError, nearest
+from opalg.errors import ModelError, Place, nearest
+from opalg.fock.states import State
 
 
 class Ket(dict[Any, int]):
-    """Occupations by mode."""
+    """Occupations by mode. One that only lists them also serves for a matrix, which has its own."""
+
+    def __init__(self, written: Any, space: Space, place: Place) -> None:
+        self.written, self.space, self.fault = written, space, None
+        try:
+            super().__init__(read_state(written, space))
+        except ModelError as fault:
+            fault.place = fault.place or place
+            if isinstance(written, dict):
+                raise
+            self.fault = fault
+
+    def state_in(self, space: Space) -> State:
+        """The state that it stands for beside an operator on this space."""
+        if not isinstance(self.written, dict) and self.space.registers[0] not in space.registers:
+            return read_state(self.written, space)
+        if self.fault:
+            raise self.fault
+        return read_state(dict(self), space)
 
 
 class Family(dict[Any, Any]):
