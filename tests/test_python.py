@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 import sympy
 from models import EIGHT, RESONATOR, cli, resonator, zeta
+from sympy.physics.quantum import Dagger
+from sympy.physics.quantum.boson import BosonOp
+from sympy.physics.quantum.fermion import FermionOp
+from sympy.physics.quantum.pauli import SigmaZ
 
 import opalg
 
@@ -71,3 +75,70 @@ def test_a_pole_leaves_the_other_outputs(write):
     assert cli("emit", path, "x", "-o", path).exit_code == 2
     assert cli("graph", path, "x", "-o", saved := path.with_suffix(".json")).exit_code == 0
     assert "needs the model" in cli("explain", saved, "x").stderr
+
+
+def test_a_sympy_operator_is_one_mode_in_every_call():
+    a, b = BosonOp("a"), BosonOp("b")
+    lone = opalg.from_sympy(b)
+    H = opalg.from_sympy(
+        5 * Dagger(a) * a + 7 * Dagger(b) * b + (Dagger(a) * b + Dagger(b) * a) / 10
+    )
+    assert opalg.comm(lone, opalg.from_sympy(Dagger(b))) == 1
+    dressed = opalg.transform(lone, opalg.rswt(H, 1))
+    assert H.modes == dressed.modes == (lone + H).modes == ["a", "b"]
+    assert dressed["00", "10"].evaluate() == pytest.approx(0.1 / (5 - 7))
+    with pytest.raises(opalg.ModelError, match="using"):
+        lone * opalg.modes("b").dag()
+
+
+def test_earlier_calls_do_not_change_the_sign_of_sympy_fermions():
+    c, d = FermionOp("early"), FermionOp("late")
+    opalg.from_sympy(d)
+    pair = opalg.from_sympy(Dagger(c) * Dagger(d))
+    assert pair.modes == ["early", "late"]
+    assert pair["11", "00"] == pair.to_numpy()[3, 0] == 1
+    assert (0 * pair + pair.to_numpy())["11", "00"] == 1
+    assert pair.pauli()["XX"] == 0.25
+
+
+def test_sympy_labels_stay_distinct():
+    assert opalg.from_sympy(SigmaZ(0) + SigmaZ(1) + SigmaZ()).modes == ["0", "1", "s"]
+    with pytest.raises(opalg.ModelError, match="two different labels"):
+        opalg.from_sympy(SigmaZ() + SigmaZ("s"))
+
+
+def test_small_beside_a_sympy_symbol_of_its_name():
+    x = sympy.Symbol("weak")
+    M, weak = sympy.Matrix([[1, x], [x, 0]]), opalg.small(opalg.param("weak"), order=2)
+    with pytest.warns(opalg.OpalgWarning, match="using=.weak"):
+        opalg.rswt(M, 2)
+    assert opalg.rswt(opalg.from_sympy(M, using=[weak]), 4)[0, 0] == 1 + weak**2
+
+
+def test_small_counts_for_a_matrix_that_was_made_before():
+    g = opalg.param("g")
+    M = opalg.from_matrix([[1, g], [g, 0]]) + opalg.from_matrix(np.eye(2))
+    before = opalg.rswt(M, 4)
+    opalg.small(g, order=2)
+    assert opalg.rswt(M, 4)[0, 0] == 2 + g**2
+    assert before[0, 0] == 2 + g**2 - g**4
+
+
+def test_rewrite_takes_results():
+    model = opalg.loads("""mode r, q
+param wq = 5, wr = 7, g = 0.1
+Heff = rswt(wr*n(r) + wq*n(q) + g*(r'*q + h.c.), order=2)
+after = rewrite(transform(r, Heff), Delta=wq - wr)
+before = transform(r, rewrite(Heff, Delta=wq - wr))""")
+    g, Delta = sympy.symbols("g Delta")
+    for X in (model["after"], model["before"]):
+        assert X["00", "01"].evaluate(Delta=0.5) == pytest.approx(0.2)
+        assert X.to_sympy().expand().coeff(BosonOp("q")) == g / Delta
+
+
+def test_kets_count_the_rows_of_a_matrix_in_a_model():
+    model = opalg.loads("""mode a, b
+X = swt([[0, 0.1, 0.2], [0.1, 0, 0], [0.2, 0, 2]], order=2, keep=[|0>, |1>])
+output shift = <0|X|0>
+output turned = <0|npad([[1, 0.75], [0.75, -1]], rotate=[(|0>, |1>)])|0>""")
+    assert [x.evaluate() for x in model.outputs.values()] == pytest.approx([-0.02, 1.25])

@@ -1,6 +1,7 @@
 """Declaring modes and parameters."""
 
 import re
+import weakref
 from typing import Any
 
 from opalg.algebra.modes import Kind, Register, Space
@@ -78,6 +79,15 @@ def param(name: str, default: Any = None, unit: str | None = None) -> Quantity:
     return Quantity(symbol(parameter), Origin(frozenset([scope]), None))
 
 
+#: The parameters that were declared small and are still in use.
+_small: "weakref.WeakValueDictionary[int, Quantity]" = weakref.WeakValueDictionary()
+
+
+def made_small() -> list[Parameter]:
+    """The parameters that were declared small and are still in use."""
+    return [x._node.data for x in list(_small.values())]
+
+
 def small(*parameters: Quantity, order: int = 1) -> Any:
     """Give parameters a perturbative order in the passes made from now on, and return them."""
     order = whole_number(order, "order", 1)
@@ -85,4 +95,5 @@ def small(*parameters: Quantity, order: int = 1) -> Any:
         raise ModelError("only parameters can be small")
     for parameter in parameters:
         parameter._node.data.order = order
+        _small[id(parameter)] = parameter
     return parameters[0] if len(parameters) == 1 else parameters

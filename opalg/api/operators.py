@@ -14,12 +14,12 @@ from opalg.api.expression import Expression, Origin, expression
 from opalg.api.kets import mode_of
 from opalg.api.quantity import Quantity, as_scalar, whole_number
 from opalg.api.readable import Readable
-from opalg.api.recipes import Derived, Pass, Plain, Recipe, Sum
+from opalg.api.recipes import Derived, Pass, Plain, Recipe, Rewritten, Sum
 from opalg.api.values import by_name
 from opalg.errors import ModelError, OpalgError
 from opalg.fock.matrix import Adjoint, Product
 from opalg.scalar.arithmetic import inverse, multiply
-from opalg.scalar.node import ZERO, Parameter
+from opalg.scalar.node import ZERO, Parameter, symbol
 from opalg.scalar.walk import parameters, topological
 from opalg.threads import lazy
 
@@ -180,7 +180,17 @@ class Effective(Readable):
         return type(self)(Derived(Adjoint, self._recipe), self._origin)
 
     def _as_recipe(self, lift: bool = True) -> Recipe:
+        self._recipe = self._recipe.regraded()
         return self._recipe
+
+    def rewrite(self, definitions: Mapping[str, Any] | None = None, /, **named: Any) -> "Effective":
+        """The same result in new variables, like `Quantity.rewrite`."""
+        from opalg.api.rewriting import rewrite
+
+        old = [symbol(p) for scope in self._origin.scopes for p in scope.parameters.values()]
+        new, origin = rewrite(old, self._origin, by_name(definitions, named))
+        changed = {x.mark: y for x, y in zip(old, new, strict=True) if x is not y}
+        return Effective(Rewritten(self._as_recipe(), changed), origin)
 
     def _terms(self) -> Polynomial:
         from opalg.api.operator_forms import number_ordered

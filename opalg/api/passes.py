@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from opalg.algebra.modes import Space
+from opalg.api.declare import made_small
 from opalg.api.expression import merged
 from opalg.api.kets import member, read_state
 from opalg.api.methods import Exact, Listed, Pivoting, Series
@@ -12,7 +13,7 @@ from opalg.api.operators import Effective, Operator, readable
 from opalg.api.quantity import Quantity, scalar, whole_number
 from opalg.api.readable import Readable
 from opalg.api.reading import read_zz
-from opalg.api.recipes import Carried, Derived, Recipe
+from opalg.api.recipes import Carried, Derived, Given, Plain, Recipe
 from opalg.api.values import parameter_value, unit_of
 from opalg.bounds import limits
 from opalg.errors import ModelError, warn
@@ -69,12 +70,31 @@ def _check_order(source: Recipe, order: int) -> None:
         )
 
 
+def _check_small(source: Recipe) -> None:
+    """A SymPy symbol is matched to a parameter only by `using`, whatever its name."""
+    leaves = (part for part in source.walk() if isinstance(part, Plain | Given))
+    used = {x: order for part in leaves for x, order in part.orders.items()}
+    small = {x.name: x for x in (*made_small(), *(x for x in used if used[x]))}
+    for x, order in used.items():
+        twin = small.get(x.name)
+        if twin is None or order == twin.order or twin is x:
+            continue
+        if x.origin is not None or twin.origin is not None:
+            warn(
+                f"{x.name} has no order here: it is not the parameter {x.name} that was declared "
+                f"small. Convert with from_sympy(…, using=[{x.name}]) to make them one"
+            )
+        elif twin in used:
+            warn(f"{x.name} was declared more than once, and not with the same order in `small`")
+
+
 def _series(method: str, H: Any, order: Any, resum: bool, decouple: Any, keep: Any) -> Effective:
     H, order = _hamiltonian(H), whole_number(order, "order")
     limits.check("order", order, f"order {order}")
     source = H._as_recipe()
     recipe = Series(source, method, _selection(source, decouple, keep), order, resum)
     _check_order(source, order)
+    _check_small(source)
     return _result(recipe, H)
 
 
@@ -214,7 +234,7 @@ def coefficient(X: Any, monomial: Any) -> Quantity:
 
 
 def rewrite(X: Any, /, **definitions: Any) -> Any:
-    """A quantity or a plain operator in new variables, as in `rewrite(zeta, Delta=w1 - wr)`."""
-    if not isinstance(X, Quantity | Operator):
-        raise ModelError("rewrite takes a number or a plain operator. Rewrite H before the pass")
+    """A quantity or an operator in new variables, as in `rewrite(zeta, Delta=w1 - wr)`."""
+    if not isinstance(X, Quantity | Operator | Effective):
+        raise ModelError("rewrite takes a number, an operator or a result")
     return X.rewrite(definitions)

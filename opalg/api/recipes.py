@@ -4,7 +4,7 @@ The same recipe gives the ordinary matrix, the matrix of a few modes of a chip, 
 regulated gaps or without cut-offs, and the operator form.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -17,7 +17,7 @@ from opalg.errors import ModelError
 from opalg.fock.basis import Basis
 from opalg.fock.clusters import Links
 from opalg.fock.labels import Stage
-from opalg.fock.matrix import Combination, Hermitian, Lifted, Matrix, Table
+from opalg.fock.matrix import Combination, Hermitian, Lifted, Matrix, Substituted, Table
 from opalg.fock.projection import Projection, Terms
 from opalg.fock.spectators import Embedded
 from opalg.fock.states import State, ket_text
@@ -25,8 +25,14 @@ from opalg.passes.outcome import Outcome
 from opalg.passes.selection import Selection
 from opalg.scalar.arithmetic import re
 from opalg.scalar.grading import Graded, grade
-from opalg.scalar.node import ZERO, Node
+from opalg.scalar.node import ZERO, Node, Op, Parameter
+from opalg.scalar.walk import topological
 from opalg.threads import lazy
+
+
+def declared_orders(nodes: Iterable[Node]) -> dict[Parameter, int]:
+    """The order that each parameter in these nodes has now."""
+    return {x.data: x.data.order for x in topological(nodes) if x.op is Op.PARAM}
 
 
 class Recipe:
@@ -96,9 +102,17 @@ class Recipe:
         """The lowest orders of the couplings that a selection removes, and of those it keeps."""
         return 1, 1
 
+    def regraded(self) -> "Recipe":
+        """The same with the orders that `small` has given since, wherever no pass fixed them."""
+        return self
+
     def frame(self) -> tuple["Pass", ...]:
         """The passes that made it, first to last."""
-        frames = {frame for source in self.sources if (frame := source.frame())}
+        return tuple(step for step in self.changes() if isinstance(step, Pass))
+
+    def changes(self) -> tuple["Pass | Rewritten", ...]:
+        """Its changes of frame and of variables, first to last."""
+        frames = {frame for source in self.sources if (frame := source.changes())}
         longest = max(frames, key=len, default=())
         if any(frame != longest[: len(frame)] for frame in frames):
             raise ModelError("this mixes the results of different passes, so it has no one frame")
@@ -140,7 +154,8 @@ class Plain(Recipe):
     def __init__(self, polynomial: Polynomial, space: Space, lift: bool) -> None:
         super().__init__(())
         self.polynomial, self.space = polynomial, space
-        self.terms = Terms(polynomial, lift)
+        self.terms, self.lift = Terms(polynomial, lift), lift
+        self.orders = declared_orders(polynomial.values())
         self.support = frozenset(mode for mode in self.terms.touching if mode is not None)
         self.fault = self.terms.fault
         # Odd terms do not commute however far apart they are, so no mode is a mere spectator.
@@ -155,6 +170,10 @@ class Plain(Recipe):
     def make(self, basis: Basis) -> Matrix:
         terms = self.terms.all if basis.only is None else list(self.terms.within(basis.only))
         return Projection(terms, basis, self.unmatched is None, self.stage)
+
+    def regraded(self) -> Recipe:
+        current = all(x.order == order for x, order in self.orders.items())
+        return self if current else Plain(self.polynomial, self.space, self.lift)
 
     def hamiltonian(self, basis: Basis) -> Matrix:
         return self.matrix(basis)
@@ -201,6 +220,7 @@ class Given(Recipe):
         self.entries: dict[tuple[State, State, int], Node] = {}
         known: dict[Node, Graded] = {}
         self.support = frozenset(space.modes)
+        self.given, self.orders = entries, declared_orders(entries.values())
         self.stage = Stage("model", 1, 0, space, source=self)
         for (i, j), node in entries.items():
             try:
@@ -212,6 +232,10 @@ class Given(Recipe):
     def make(self, basis: Basis) -> Matrix:
         table = Table(self.entries, int(self.unmatched is None))
         return Embedded(table, self.support, self.stage)
+
+    def regraded(self) -> Recipe:
+        current = all(x.order == order for x, order in self.orders.items())
+        return self if current else Given(self.given, self.space)
 
     def check_hermitian(self) -> None:
         if self.unmatched:
@@ -227,6 +251,10 @@ class Derived(Recipe):
             self.linked = self.is_hamiltonian = False
         self.build = build
 
+    def regraded(self) -> Recipe:
+        sources = tuple(source.regraded() for source in self.sources)
+        return self if sources == self.sources else Derived(self.build, *sources)
+
     def make(self, basis: Basis) -> Matrix:
         return self.build(*(source.matrix(basis) for source in self.sources))
 
@@ -238,6 +266,10 @@ class Sum(Recipe):
         super().__init__(
             [x for part in parts for x in (part.sources if isinstance(part, Sum) else [part])]
         )
+
+    def regraded(self) -> Recipe:
+        sources = tuple(source.regraded() for source in self.sources)
+        return self if sources == self.sources else Sum(sources)
 
     def make(self, basis: Basis) -> Matrix:
         return Combination([(1, source.matrix(basis)) for source in self.sources])
@@ -278,12 +310,35 @@ class Pass(Recipe):
     def make(self, basis: Basis) -> Matrix:
         return self.outcome(basis).matrix
 
-    def frame(self) -> tuple["Pass", ...]:
-        return (*self.source.frame(), self)
+    def carry(self, X: Matrix, basis: Basis) -> Matrix:
+        """Another operator in its frame."""
+        return self.outcome(basis).carry(X)
+
+    def changes(self) -> tuple["Pass | Rewritten", ...]:
+        return (*self.source.changes(), self)
 
     def start_afresh(self) -> None:
         """Mark the result as having order 0 on its diagonal and order 1 off it."""
         self.order, self.strict, self.fault, self.linked = None, False, None, False
+
+
+class Rewritten(Recipe):
+    """A result in new variables."""
+
+    def __init__(self, source: Recipe, replacements: dict[int, Node]) -> None:
+        super().__init__([source])
+        self.source, self.replacements = source, replacements
+
+    def make(self, basis: Basis) -> Matrix:
+        return self.carry(self.source.matrix(basis), basis)
+
+    def carry(self, X: Matrix, basis: Basis) -> Matrix:
+        """Another operator in the same variables."""
+        return Substituted(X, self.replacements)
+
+    def changes(self) -> tuple["Pass | Rewritten", ...]:
+        before = self.source.changes()
+        return (*before, self) if before else ()
 
 
 class Carried(Recipe):
@@ -291,13 +346,13 @@ class Carried(Recipe):
 
     def __init__(self, operator: Recipe, result: Recipe) -> None:
         super().__init__([result, operator])
-        self.passes, self.linked, self.is_hamiltonian = result.frame(), False, False
+        self.passes, self.linked, self.is_hamiltonian = result.changes(), False, False
 
     def make(self, basis: Basis) -> Matrix:
         matrix = self.sources[1].matrix(basis)
         for step in self.passes:
-            matrix = step.outcome(basis).carry(matrix)
+            matrix = step.carry(matrix, basis)
         return matrix
 
-    def frame(self) -> tuple[Pass, ...]:
+    def changes(self) -> tuple[Pass | Rewritten, ...]:
         return self.passes

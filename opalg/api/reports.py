@@ -105,7 +105,9 @@ def report(
         return float(value)
 
     found, point = None, Point(value_of)
-    for step in recipe.frame():
+    for step in recipe.changes():
+        if not isinstance(step, Pass):
+            raise ModelError("a rewritten result has no report. Ask the result before `rewrite`")
         outcome = step.outcome(Basis())
         figures = dict.fromkeys(field.name for field in fields(Report)[4:-1])
         with suppress(ParameterError, PoleError):  # the counts hold without values

@@ -1,13 +1,14 @@
 """The lazy, order-graded matrix, and the plain ways of making one from others."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from opalg.algebra.polynomial import are_conjugate
 from opalg.fock.labels import Label, Stage
 from opalg.fock.states import State
 from opalg.scalar.arithmetic import conj, re
 from opalg.scalar.marks import Rational
-from opalg.scalar.node import ZERO, Node, dot, weighted
+from opalg.scalar.node import ZERO, Node, Op, dot, weighted
+from opalg.scalar.walk import rebuild, topological
 
 PairTest = Callable[[State, State], bool]
 
@@ -188,6 +189,26 @@ class Adjoint(Matrix):
 
     def compute(self, i: State, j: State, k: int) -> Node:
         return conj(self.source.entry(j, i, k))
+
+    def compute_reach(self, i: State, k: int) -> set[State]:
+        return self.source.reach(i, k)
+
+
+class Substituted(Matrix):
+    """A matrix with nodes in place of some parameters, which are given by their marks."""
+
+    def __init__(self, source: Matrix, replacements: Mapping[int, Node]) -> None:
+        super().__init__(source.orders, source.symmetry)
+        self.diagonal_orders = source.diagonal_orders
+        self.source, self.replacements = source, replacements
+        self._new: dict[Node, Node] = {}
+
+    def compute(self, i: State, j: State, k: int) -> Node:
+        root, new = self.source.entry(i, j, k), self._new
+        for node in topological([root], new):
+            given = self.replacements.get(node.mark) if node.op is Op.PARAM else None
+            new[node] = given or rebuild(node, new)
+        return new[root]
 
     def compute_reach(self, i: State, k: int) -> set[State]:
         return self.source.reach(i, k)
