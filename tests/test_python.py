@@ -10,7 +10,7 @@ from models import EIGHT, RESONATOR, cli, resonator, zeta
 from sympy.physics.quantum import Dagger
 from sympy.physics.quantum.boson import BosonOp
 from sympy.physics.quantum.fermion import FermionOp
-from sympy.physics.quantum.pauli import SigmaZ
+from sympy.physics.quantum.pauli import SigmaMinus, SigmaZ
 
 import opalg
 
@@ -103,6 +103,8 @@ def test_earlier_calls_do_not_change_the_sign_of_sympy_fermions():
 
 def test_sympy_labels_stay_distinct():
     assert opalg.from_sympy(SigmaZ(0) + SigmaZ(1) + SigmaZ()).modes == ["0", "1", "s"]
+    again = opalg.from_sympy(SigmaZ(0) + 2 * SigmaZ(1) + SigmaMinus()).to_sympy()
+    assert again == SigmaZ(0) + 2 * SigmaZ(1) + SigmaMinus()
     with pytest.raises(opalg.ModelError, match="two different labels"):
         opalg.from_sympy(SigmaZ() + SigmaZ("s"))
 

@@ -210,28 +210,31 @@ class OperatorFormula:
         from sympy.physics.quantum.fermion import FermionOp
         from sympy.physics.quantum.pauli import SigmaMinus, SigmaPlus, SigmaZ
 
+        def label(mode: Mode) -> Any:
+            return mode.label if isinstance(mode.label, sympy.Basic) else sympy.Symbol(mode.name)
+
         def ladder(mode: Mode, creates: bool) -> Any:
-            name = sympy.Symbol(mode.name)
+            name = label(mode)
             if mode.kind is Kind.QUBIT:
                 return (SigmaPlus if creates else SigmaMinus)(name)
             return (BosonOp if mode.kind is Kind.BOSON else FermionOp)(name, not creates)
 
         variables = {
-            occupation(mode).data.name: SigmaZ(sympy.Symbol(mode.name))
+            occupation(mode).data.name: SigmaZ(label(mode))
             if mode.kind is Kind.QUBIT
             else sympy.Mul(ladder(mode, True), ladder(mode, False))
             for mode in self.modes
         }
-        return sympy.Add(
-            *(
-                sympy.Mul(
-                    *(ladder(m, True) ** k for m, k in up),
-                    _sympy(f, variables),
-                    *(ladder(m, False) ** k for m, k in down),
-                )
-                for up, f, down in self.terms
-            )
-        )
+        terms = []
+        for up, f, down in self.terms:
+            # A qubit's σ₊σ₋ is written in σz, which SymPy would not do by itself.
+            both = [m for m, k in up if m.kind is Kind.QUBIT and (m, k) in down]
+            numbers = sympy.Mul(*((1 + SigmaZ(label(m))) / 2 for m in both))
+            left = [ladder(m, True) ** k for m, k in up if m not in both]
+            right = [ladder(m, False) ** k for m, k in down if m not in both]
+            for part in sympy.Add.make_args(numbers.expand() if len(both) < 5 else numbers):
+                terms.append(sympy.Mul(*left, _sympy(f, variables), part, *right))
+        return sympy.Add(*terms)
 
     def lines(self, style: str, symbols: Mapping[str, str] | None = None) -> list[str]:
         """One signed term a line, in the style "ham", "python", or "latex" with its symbols."""
