@@ -20,7 +20,8 @@ def are_poles(root: Node, gaps: Sequence[Node]) -> list[bool]:
     them cannot be tried, and counts as a pole.
     """
     parts = list(real_parts([root])[0])
-    *free, real, imaginary = substitute([*gaps, *parts], _as_parameter)
+    numbers: dict[int, int] = {}
+    *free, real, imaginary = substitute([*gaps, *parts], lambda x: _as_parameter(x, numbers))
     program = Program([real, imaginary])
     generic = {
         node.data.name: Fraction(marks.opaque(node.data.name) % 2**40 + 2**40, 2**40)
@@ -35,11 +36,12 @@ def are_poles(root: Node, gaps: Sequence[Node]) -> list[bool]:
     return found
 
 
-def _as_parameter(node: Node) -> Node | None:
+def _as_parameter(node: Node, numbers: dict[int, int]) -> Node | None:
+    """A parameter in place of a function. `numbers` counts the functions met, by their marks."""
     algebraic = node.op in (Op.SUM, Op.INV, Op.CONST, Op.PARAM) or not node.real
     if algebraic or (node.op is Op.SQRT and node.args[0].op is Op.CONST):
         return None
-    return symbol(Parameter(f"#{node.mark}"))
+    return symbol(Parameter(f"#function{numbers.setdefault(node.mark, len(numbers))}"))
 
 
 def _on_surface(gap: Node, generic: dict[str, Fraction]) -> dict[str, Fraction] | None:

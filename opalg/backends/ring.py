@@ -38,10 +38,13 @@ def reachable(
 
 
 def _primes(node: Node) -> list[int]:
-    """The primes under the square root of an integer; none for any other node."""
-    if node.op is Op.SQRT and node.args[0].op is Op.CONST and node.args[0].data < 2**64:
-        return [int(prime) for prime, _ in fmpz(node.args[0].data).factor()]
-    return []
+    """The primes under the square root of a square-free integer; none for any other node."""
+    if node.op is not Op.SQRT or node.args[0].op is not Op.CONST:
+        return []
+    # Merging by marks can leave any constant under a root.
+    value = node.args[0].data
+    factors = fmpz(value.numerator).factor() if value.denominator == 1 and 1 < value < 2**64 else []
+    return [int(prime) for prime, _ in factors] if all(k == 1 for _, k in factors) else []
 
 
 def _rank(atom: Node) -> tuple[int, list[Any]]:

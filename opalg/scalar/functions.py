@@ -1,5 +1,7 @@
 """Elementary functions. A complex argument is split here, so each function node is real."""
 
+import math
+from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
@@ -28,24 +30,50 @@ _HALF = Fraction(1, 2)
 _QUARTER_TURNS = {k * PI.mark * marks.reciprocal(2) % PRIME: k for k in range(-16, 17)}
 
 
-def _apply(op: Op, arg: Node, mark: int | None = None) -> Node:
+def function_mark(op: Op, mark: int) -> int:
+    """The mark of a real function, given that of its argument."""
+    if op is Op.INV:
+        return marks.reciprocal(mark)
+    if op is Op.EXP:
+        return marks.exponential("exp", mark)
+    if op is Op.COS or op is Op.SIN:
+        phase = marks.exponential("phase", mark)
+        if op is Op.COS:
+            return (phase + marks.reciprocal(phase)) * marks.reciprocal(2) % PRIME
+        return (phase - marks.reciprocal(phase)) * marks.reciprocal(2 * marks.IMAGINARY) % PRIME
+    return marks.variable(op.name, marks.unsigned(mark) if op is Op.ABS else mark)
+
+
+def _apply(op: Op, arg: Node) -> Node:
     if not arg.real:
         raise ModelError(f"{op.name.lower()} of a complex value is not supported")
-    mark = marks.opaque(op.name, arg.mark) if mark is None else mark % PRIME
+    mark = function_mark(op, arg.mark)
     return Node(op, mark, mark, (arg,))
+
+
+@lru_cache(maxsize=256)
+def _factors(value: int) -> tuple[tuple[int, int], ...]:
+    """Factors with their powers. Those below 2^64 are primes, and the others may not be."""
+    found: Counter[int] = Counter()
+    for part, count in [(fmpz(value), 1)] if value < 2**64 else fmpz(value).factor_smooth(16):
+        for factor, times in part.factor() if part < 2**64 else [(part, 1)]:
+            found[int(factor)] += count * times
+    return tuple(found.items())
+
+
+def root_mark(value: int) -> int:
+    """The mark of the square root of a positive integer."""
+    return math.prod(marks.of_root(factor) ** count for factor, count in _factors(value)) % PRIME
 
 
 @lru_cache(maxsize=4096)
 def integer_root(value: int) -> Node:
     """The square root of a positive integer, as an integer times the root of what is left."""
-    outside, inside, mark = 1, 1, 1
-    number = fmpz(value)
-    for prime, count in number.factor() if value < 2**64 else number.factor_smooth(16):
-        outside *= int(prime) ** (count // 2)
-        if count % 2:
-            inside *= int(prime)
-            mark *= marks.of_prime_root(int(prime))
-    return const(outside) if inside == 1 else scale(outside, _apply(Op.SQRT, const(inside), mark))
+    outside = math.prod(factor ** (count // 2) for factor, count in _factors(value))
+    if (inside := value // outside**2) == 1:
+        return const(outside)
+    mark = root_mark(inside)
+    return scale(outside, Node(Op.SQRT, mark, mark, (const(inside),)))
 
 
 def sqrt(node: Node) -> Node:
@@ -64,7 +92,7 @@ def exp(node: Node) -> Node:
     if node is ZERO:
         return ONE
     if node.real:
-        return _apply(Op.EXP, node, marks.exponential("exp", node.mark))
+        return _apply(Op.EXP, node)
     angle = im(node)
     return multiply(exp(re(node)), add(cos(angle), multiply(IMAG, sin(angle))))
 
@@ -83,8 +111,7 @@ def cos(node: Node) -> Node:
         return combine(((_HALF, turn), (_HALF, inverse(turn))))
     if node.mark in _QUARTER_TURNS:
         return const((1, 0, -1, 0)[_QUARTER_TURNS[node.mark] % 4])
-    phase = marks.exponential("phase", node.mark)
-    return _apply(Op.COS, node, (phase + marks.reciprocal(phase)) * marks.reciprocal(2))
+    return _apply(Op.COS, node)
 
 
 def sin(node: Node) -> Node:
@@ -94,9 +121,7 @@ def sin(node: Node) -> Node:
         return multiply(IMAG, combine(((-_HALF, turn), (_HALF, inverse(turn)))))
     if node.mark in _QUARTER_TURNS:
         return const((0, 1, 0, -1)[_QUARTER_TURNS[node.mark] % 4])
-    phase = marks.exponential("phase", node.mark)
-    mark = (phase - marks.reciprocal(phase)) * marks.reciprocal(2 * marks.IMAGINARY)
-    return _apply(Op.SIN, node, mark)
+    return _apply(Op.SIN, node)
 
 
 def tan(node: Node) -> Node:
@@ -115,7 +140,7 @@ def absolute(node: Node) -> Node:
         return const(abs(node.data))
     if not node.real:
         return sqrt(norm_squared(node))
-    return _apply(Op.ABS, node, marks.opaque("abs", marks.unsigned(node.mark)))
+    return _apply(Op.ABS, node)
 
 
 def sign(node: Node) -> Node:

@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any, Protocol
 
 from opalg.bounds import limits
+from opalg.errors import ModelError
 from opalg.scalar import marks
 from opalg.scalar.marks import PRIME, Rational
 
@@ -121,14 +122,22 @@ def leaf(op: Op, mark: int, data: Any = None) -> Node:
 
 ZERO = leaf(Op.CONST, 0, 0)
 ONE = leaf(Op.CONST, 1, 1)
-PI = leaf(Op.PI, marks.opaque("pi"))
+PI = leaf(Op.PI, marks.variable("pi"))
 IMAG = Node(Op.IMAG, marks.IMAGINARY, PRIME - marks.IMAGINARY)
 
 
 def check_size(value: Rational) -> None:
-    """Refuse a number of so many digits that only repeated powers can have made it."""
-    if (bits := value.numerator.bit_length() + value.denominator.bit_length()) > 4000:
+    """Refuse a number that only repeated powers, or a look at `PRIME`, can have made."""
+    if (bits := value.numerator.bit_length() + value.denominator.bit_length()) < 119:
+        return
+    if bits > 4000:
         limits.check("digits", bits * 0.301, "the length of an exact number")
+    for part in (value.numerator, value.denominator):
+        if marks.unsigned(part % PRIME) < 2**16 <= abs(part):
+            raise ModelError(
+                "an exact number lies next to a multiple of the random prime with which this "
+                "process compares formulas. Run again, in a new process"
+            )
 
 
 def const(value: Rational) -> Node:
@@ -144,7 +153,7 @@ def const(value: Rational) -> Node:
 def symbol(parameter: Parameter) -> Node:
     """A parameter as a node. Namesakes with different defaults never cancel each other."""
     key = (parameter.name, str(parameter.default), parameter.regulator)
-    return leaf(Op.PARAM, marks.opaque("parameter", *key), parameter)
+    return leaf(Op.PARAM, marks.variable("parameter", *key), parameter)
 
 
 def dot(terms: Iterable[Term], label: Name | None = None) -> Node:
@@ -207,7 +216,7 @@ class Kernel:
 
     #: The routine as users call it, for messages.
     title: str
-    #: Tells apart kernels that compute different functions.
+    #: Tells apart kernels that differ in the result of any key. The same in every process.
     identity: int
     #: About how many nodes `expand` would make, or None if there is no formula.
     expanded_size: int | None = None
@@ -233,6 +242,6 @@ class Kernel:
 
 def calls(kernel: Kernel, args: tuple[Node, ...], keys: Iterable[Hashable]) -> list[Node]:
     """Results of a kernel as nodes."""
-    inputs = marks.opaque(kernel.identity, [arg.mark for arg in args])
-    found = [(marks.opaque(inputs, key), key) for key in keys]
+    inputs = marks.variable(kernel.identity, [arg.mark for arg in args])
+    found = [(marks.variable(inputs, key), key) for key in keys]
     return [Node(Op.CALL, mark, mark, args, (), (kernel, key)) for mark, key in found]
