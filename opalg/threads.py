@@ -1,5 +1,6 @@
 """Locks and lazy attributes that threads, Ctrl-C and forks cannot leave stuck."""
 
+import _thread
 import os
 import threading
 import weakref
@@ -17,8 +18,17 @@ def new_lock() -> "threading.RLock":
 
     The child finds what the lock guards as Ctrl-C would have left it.
     """
-    _locks.add(lock := threading.RLock())
+    return freed_by_fork(threading.RLock())
+
+
+def freed_by_fork(lock: "threading.RLock") -> "threading.RLock":
+    """Have a re-entrant lock, which may be another library's, free in a forked child."""
+    _locks.add(lock)
     return lock
+
+
+#: A fork waits for these two, since a child could not finish an import or a call into LLVM.
+importing, compiling = new_lock(), new_lock()
 
 
 def _free_locks() -> None:
@@ -31,6 +41,41 @@ def _free_locks() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_free_locks)
+    for _lock in (compiling, importing):
+        os.register_at_fork(
+            before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+        )
+
+
+class Task(Generic[_Value]):
+    """A call in a thread of its own, out of the reach of Ctrl-C, or in this one if none starts.
+
+    Ctrl-C can leave the locks of `threading` and `concurrent.futures` held, so it uses neither.
+    """
+
+    def __init__(self, function: Callable[[], _Value]) -> None:
+        self._error: BaseException | None = None
+        self._running = threading.Lock()
+        self._running.acquire()
+        try:
+            _thread.start_new_thread(self._run, (function,))
+        except RuntimeError:
+            self._run(function)
+
+    def _run(self, function: Callable[[], _Value]) -> None:
+        try:
+            self._value = function()
+        except BaseException as error:
+            self._error = error
+        finally:
+            self._running.release()
+
+    def result(self) -> _Value:
+        """Wait for the call, and return or raise what it did."""
+        with self._running:
+            if self._error is not None:
+                raise self._error
+            return self._value
 
 
 class lazy(Generic[_Owner, _Value]):

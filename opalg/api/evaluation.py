@@ -17,7 +17,7 @@ from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, Parameter
 from opalg.scalar.packing import pack, unpack
 from opalg.scalar.walk import expand_kernels, topological
-from opalg.threads import lazy
+from opalg.threads import importing, lazy
 
 if TYPE_CHECKING:
     from opalg.api.doubts import Doubts
@@ -93,7 +93,8 @@ class Evaluator:
                 nodes = expand_kernels(roots + watched, _LARGEST_INLINED)
                 roots, rest = nodes[: len(roots)], iter(nodes[len(roots) :])
                 watches = [[replace(w, node=next(rest)) for w in ws] for ws in watches]
-            self._programs[compiled] = Program(roots, watches, () if compiled else self._order)
+            program = Program(roots, watches, () if compiled else self._order)
+            self._programs.setdefault(compiled, program)
         return self._programs[compiled]
 
     def read(self, given: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[int, ...] | None]:
@@ -166,10 +167,11 @@ class Evaluator:
         return program.at(self.inputs(program, values))
 
     def _doubts(self, n: int) -> "Doubts":
-        from opalg.api.doubts import Doubts
-
         if n not in self._confirming:
-            self._confirming[n] = Doubts(self.watches[n])
+            with importing:
+                from opalg.api.doubts import Doubts
+
+            self._confirming.setdefault(n, Doubts(self.watches[n]))
         return self._confirming[n]
 
     def explain(

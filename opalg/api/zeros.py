@@ -1,27 +1,38 @@
 """Every zero of a quantity along one parameter.
 
 The range is sampled evenly, and ever more finely towards each place where a denominator or a
-rotation's detuning changes sign, since a zero can hide right beside a narrow pole. Each change of
-sign and each dip of |f| is then narrowed down, and is a zero only if |f| falls on the way in.
+rotation's detuning changes sign, since a zero can hide right beside a narrow pole. Any zero, of any
+multiplicity, puts a notch into log |f|. So every cell where that bends or f changes sign is split,
+until doubles or the noise of a kernel resolve no more. It is a zero if |f| rises on both sides.
 """
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.api.evaluation import Evaluator
 from opalg.api.values import Scope, find_parameter, parameter_value, unit_of
 from opalg.backends.arrays import Interpreter, rounded
+from opalg.backends.noise import kernel_noise
 from opalg.backends.program import as_typed
 from opalg.backends.tape import Tape
 from opalg.errors import ModelError, ParameterError, warn
 from opalg.scalar.node import Node, Op
 
 Curve = Callable[[Any], Any]
+Reals = NDArray[np.float64]
 
 _SAMPLES = 8193
+_MOST_SAMPLES = 500_000
 _SPLIT = np.linspace(0, 1, 17)
+_QUARTERS = np.array([0.25, 0.5, 0.75])
+# A cell is split if the slope of log |f| beside it differs by this much over the cell's width.
+_BEND = 0.5
+# Around the origin, where doubles have no end, cells stop at this part of the range.
+_FINEST = 1e-30
+_TINY = float(np.finfo(float).tiny)
 
 
 def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> list[float]:
@@ -49,12 +60,22 @@ def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> lis
             f"this is zero, or within rounding of it, along much of the range of {name}"
         )
     inputs = evaluator.inputs(program, {**fixed, name: None})
-    edges = _edges(program.tape, inputs, x)
-    near = edges[:, None] + (x[1] - x[0]) * np.outer([-1, 1], 0.25 ** np.arange(16)).reshape(-1)
-    near = near[(near > low) & (near < high)]
-    x, first = np.unique(np.concatenate([x, near]), return_index=True)
-    y = np.concatenate([y, f(near) if near.size else []])[first]
-    zeros = _zeros(f, x[~np.isnan(y)], y[~np.isnan(y)], high - low)
+
+    def noise(x: Reals) -> Reals:
+        doubles = [x if v is None else rounded(v, np.float64) for v in inputs]
+        return np.fmax(kernel_noise(program, doubles, len(x)), _TINY)
+
+    samples = _Samples(f, noise, x, y)
+    samples.approach(_edges(program.folded, inputs, x))
+    if not samples.refine():
+        warn(f"this turns too often to be sure of every zero: narrow the range of {name}")
+    found, stretches = samples.zeros()
+    if stretches:
+        warn(
+            f"this is within rounding of zero from {name} = {stretches[0][0]:.6g} to "
+            f"{stretches[0][1]:.6g}, so zeros there cannot be told apart"
+        )
+    zeros = _tidied(found)
     for zero in zeros:
         point = {**fixed, name: as_typed(zero)}
         if doubt := evaluator.explain(point, evaluator.at(point), 0)[1]:
@@ -100,53 +121,129 @@ def _narrow(f: Curve, left: Any, right: Any) -> Any:
     return (left + right) / 2
 
 
-def _lowest(f: Curve, left: Any, right: Any) -> Any:
-    """The place of the least value in each bracket."""
-    rows = np.arange(len(left))
-    for _ in range(16):
-        at = left[:, None] + (right - left)[:, None] * _SPLIT
-        best = np.nan_to_num(f(at), nan=np.inf).argmin(axis=1)
-        left, right = (
-            at[rows, np.maximum(best - 1, 0)],
-            at[rows, np.minimum(best + 1, len(_SPLIT) - 1)],
-        )
-    return at[rows, best]
+class _Samples:
+    """A curve at ascending places, with the size below which each value may as well be zero."""
+
+    def __init__(self, f: Curve, noise: Callable[[Reals], Reals], x: Reals, y: Reals) -> None:
+        self._f, self._noise = f, noise
+        self._cell, self._finest = (x[-1] - x[0]) / (len(x) - 1), (x[-1] - x[0]) * _FINEST
+        #: The place and order of known poles. They are divided out, so that they split no cell.
+        self._poles: list[tuple[float, int]] = []
+        self.x, first = np.unique(x, return_index=True)
+        self.y, self.noise = y[first], np.full(len(first), _TINY)
+        faint = abs(self.y) < 1000 * np.interp(self.x, self.x[::128], noise(self.x[::128]))
+        self.noise[faint] = noise(self.x[faint])
+
+    def _add(self, x: Reals) -> bool:
+        """Sample these places too. False if none is new."""
+        x = np.unique(x[(x > self.x[0]) & (x < self.x[-1])])
+        if not len(x := x[self.x[np.searchsorted(self.x, x)] != x]):
+            return False
+        at = np.searchsorted(self.x, x)
+        self.y = np.insert(self.y, at, self._f(x))
+        self.x, self.noise = np.insert(self.x, at, x), np.insert(self.noise, at, self._noise(x))
+        return True
+
+    def approach(self, edges: Reals) -> None:
+        """Sample towards each edge from both sides, and note the order of a pole there."""
+        nearest = 16 * np.fmax(np.spacing(abs(edges)), 1e-14 * self._cell)
+        apart = np.diff(edges, prepend=-np.inf) > nearest
+        edges, steps = edges[apart, None], nearest[apart, None] * 8.0 ** np.arange(16)
+        used = steps < 8 * self._cell
+        self._add(np.concatenate([(edges - steps)[used], (edges + steps)[used]]))
+        with np.errstate(all="ignore"):
+            heights = np.interp(edges + steps[:, :2], self.x, np.log2(abs(self.y)))
+            orders = np.round((heights[:, 0] - heights[:, 1]) / 3)
+        self._poles = [
+            (x, int(n)) for x, n in zip(edges[:, 0], orders, strict=True) if 0 < n < np.inf
+        ]
+
+    def _sides(self) -> Reals:
+        return np.ones(len(self.x)) if np.iscomplexobj(self.y) else np.sign(self.y)
+
+    def _unresolved(self) -> NDArray[np.bool_]:
+        """The cells that doubles cannot split."""
+        outer = np.fmax(abs(self.x[1:]), abs(self.x[:-1]))
+        return (np.diff(self.x) <= np.spacing(outer)) | (outer <= self._finest)
+
+    def _suspects(self, bends: bool) -> NDArray[np.bool_]:
+        """The cells that may hide a zero."""
+        size, side, width = np.fmax(abs(self.y), self.noise), self._sides(), np.diff(self.x)
+        missing, clear = np.isnan(self.y), size / self.noise
+        height = np.where(missing, np.nan, np.log(size))
+        for place, order in self._poles:
+            height += order * np.log(np.fmax(abs(self.x - place), self._finest))
+            side = np.where(self.x < place, (-1) ** order, 1) * side
+        least, most = np.fmin(clear[1:], clear[:-1]), np.fmax(clear[1:], clear[:-1])
+        found = (side[1:] * side[:-1] < 0) & (most > 1) | (least <= 1) & (most > 4)
+        found |= missing[1:] != missing[:-1]
+        if bends:
+            slope, blur = np.diff(height) / width, 2 / least / width
+            bend = abs(np.diff(slope)) - blur[1:] - blur[:-1]
+            found |= np.fmax(np.append(bend, 0), np.append(0, bend)) * width > _BEND
+            # A cusp, such as that of a fourth root, bends less.
+            fall, rise = -np.diff(height)[:-1], np.diff(height)[1:]
+            dip = (np.minimum(fall, rise) >= 0) & (fall + rise > 0.1 + 4 / clear[1:-1])
+            found |= np.append(dip, False) | np.append(False, dip)
+        return np.asarray(found & ~self._unresolved())
+
+    def refine(self) -> bool:
+        """Split cells until none may hide a zero. False if it had to stop looking at bends."""
+        while True:
+            thorough = len(self.x) < _MOST_SAMPLES
+            with np.errstate(all="ignore"):
+                cells = np.flatnonzero(self._suspects(thorough))
+            left, width = self.x[cells, None], np.diff(self.x)[cells, None]
+            parts = _QUARTERS if thorough else _QUARTERS[1:2]
+            if len(self.x) > 2 * _MOST_SAMPLES or not self._add(left + width * parts):
+                return thorough
+
+    def zeros(self) -> tuple[list[float], list[tuple[float, float]]]:
+        """The zeros, and the stretches longer than a first cell where f is lost in its noise."""
+        x, size, side, last = self.x, abs(self.y), self._sides(), len(self.x) - 1
+        found, stretches = [], []
+        faint = size / 4 <= self.noise
+        for start, stop in np.flatnonzero(np.diff(faint, prepend=0, append=0)).reshape(-1, 2):
+            run, rims = slice(start, stop), [at for at in (start - 1, stop) if 0 <= at <= last]
+            # Where labels swap, a kernel's noise is as large as the jump, but |f| does not fall.
+            if (size[run] > self.noise[run]).all() or (size[rims] < 2 * size[run].min()).any():
+                continue
+            low, high = float(x[start]), float(x[stop - 1])
+            if wide := high - low > 2 * self._cell:
+                stretches.append((low, high))
+            if low - self._finest <= 0 <= high + self._finest:
+                found.append(0.0)
+            elif len(rims) == 2:
+                changes = start + np.flatnonzero(np.diff(side[start - 1 : stop + 1]))
+                crosses = side[start - 1] * side[stop] < 0
+                ends = (x[changes[0] - 1], x[changes[-1]]) if crosses else (low, high)
+                found.append(low if low == high else ends[0] + (ends[1] - ends[0]) / 2)
+            elif not wide:
+                found.append(high if start else low)
+
+        def rises(at: int, step: int) -> bool:
+            """Whether |f| grows within three samples, or ends there."""
+            beyond = size[max(at - 3, 0) : at] if step < 0 else size[at + 1 : at + 4]
+            return bool(np.isnan(beyond).all() or (beyond / 1.1 > size[at]).any())
+
+        finest = self._unresolved() & ~faint[1:] & ~faint[:-1]
+        crossing = side[1:] * side[:-1] < 0
+        for at in np.flatnonzero(finest & crossing).tolist():
+            if rises(at, -1) and rises(at + 1, 1):
+                found.append(x[at + (size[at + 1] < size[at])])
+        lowest = ~np.append(False, (size[:-1] <= size[1:]) | crossing) & ~np.isnan(size)
+        lowest &= ~np.append((size[1:] < size[:-1]) | crossing, False)
+        lowest &= np.append(finest, False) | np.append(False, finest)
+        for at in np.flatnonzero(lowest).tolist():
+            if rises(at, -1) and rises(at, 1):
+                found.append(x[at])
+        return sorted({0.0 if abs(z) < 4 * self._finest else float(z) for z in found}), stretches
 
 
-def _zeros(f: Curve, x: Any, y: Any, width: float) -> list[float]:
-    size, real = abs(y), not np.iscomplexobj(y)
-    side = np.sign(y) if real else np.ones(len(y))
-    crossings = np.flatnonzero(side[1:] * side[:-1] < 0)
-    left, right = x[crossings], x[crossings + 1]
-    candidates = [x[y == 0]]
-
-    # A dip may touch zero, or hide two zeros. Only a deep one can, if f is smooth between samples.
-    rim, sides = np.pad(size, 1, mode="reflect"), np.pad(side, 1, mode="reflect")
-    deep = (size <= np.fmin(rim[:-2], rim[2:])) & (size < 0.9 * np.fmax(rim[:-2], rim[2:]))
-    dips = np.flatnonzero(deep & (sides[:-2] == sides[2:]) & (side * sides[2:] >= 0))
-    if len(dips):
-        before, after, up = (
-            x[np.maximum(dips - 1, 0)],
-            x[np.minimum(dips + 1, len(x) - 1)],
-            sides[dips + 2],
-        )
-        bottoms = _lowest(lambda at: f(at) * up[:, None] if real else abs(f(at)), before, after)
-        under = f(bottoms) * up < 0 if real else np.zeros(len(dips), bool)
-        touching = abs(f(bottoms)) < 1e-9 * np.fmax(rim[dips], rim[dips + 2])
-        candidates.append(bottoms[touching & ~under])
-        left = np.concatenate([left, before[under], bottoms[under]])
-        right = np.concatenate([right, bottoms[under], after[under]])
-    if len(left):
-        found = _narrow(f, left, right)
-        reach = np.geomspace(
-            np.fmax(np.spacing(abs(found)), 1e-18 * width), width / _SAMPLES, 16, axis=1
-        )
-        around = np.fmax(abs(f(found[:, None] - reach)), abs(f(found[:, None] + reach)))
-        candidates.append(found[around[:, 0] < 0.01 * np.fmax.reduce(around, axis=1)])
-
-    zeros: list[float] = []
-    for zero in np.sort(np.concatenate(candidates)).tolist():
-        zero = 0.0 if abs(zero) < 1e-15 * width else float(f"{zero:.15g}")
-        if not zeros or zero - zeros[-1] > 1e-14 * width:
-            zeros.append(zero)
-    return zeros
+def _tidied(zeros: list[float]) -> list[float]:
+    """Ascending zeros with 15 digits, but with all of them where a neighbour is that close."""
+    gaps = np.diff([-np.inf, *zeros, np.inf])
+    return [
+        float(f"{zero:.15g}") if room > 1e-12 * abs(zero) else zero
+        for zero, room in zip(zeros, np.fmin(gaps[1:], gaps[:-1]), strict=False)
+    ]

@@ -1,14 +1,19 @@
 """Running a tape with NumPy: no compilation, and any floating type."""
 
+import sys
 from collections.abc import Callable, Sequence
+from contextvars import copy_context
 from fractions import Fraction
 from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.backends.tape import MAX, Tape, operands
 from opalg.scalar.node import Op
+
+Floats = NDArray[np.floating] | np.floating
 
 _FUNCTIONS: dict[int, Callable[[Any], Any]] = {
     Op.INV: lambda x: 1 / x,
@@ -25,14 +30,18 @@ _FUNCTIONS: dict[int, Callable[[Any], Any]] = {
 
 
 def rounded(value: Fraction | float, kind: Any) -> Any:
-    """A number in the given floating type, or infinity if it is too large for a double."""
-    try:
+    """A number in the given floating type: infinite if too large for it, and NaN if too small."""
+    if isinstance(value, float) or not value:
+        return kind(float(value))
+    power = value.numerator.bit_length() - value.denominator.bit_length()
+    if abs(power) < sys.float_info.max_exp - 128:
         head = float(value)
-    except OverflowError:
-        return kind(np.inf if value > 0 else -np.inf)
-    if kind is np.float64 or head == value:
-        return kind(head)
-    return kind(head) + kind(float(value - Fraction(head)))
+        if kind is np.float64 or head == value:
+            return kind(head)
+        return kind(head) + kind(float(value - Fraction(head)))
+    with np.errstate(all="ignore"):
+        scaled = np.ldexp(rounded(value / Fraction(2) ** power, kind), power)
+    return scaled if abs(scaled) >= np.finfo(kind).tiny else kind(np.nan)
 
 
 class Interpreter:
@@ -53,10 +62,18 @@ class Interpreter:
                 operand = [(numbers[c], slots) for c, slots in operand]
             self._plan.append((at, op, operand, done))
 
-    def __call__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        """Fill the output arrays. An input is an array of their length, or one number."""
+    def __call__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> bool:
+        """Fill the output arrays, and tell whether anything underflowed.
+
+        An input is an array of their length, or one number.
+        """
+        # In a context of its own, Ctrl-C cannot leave the user with our handling of errors.
+        return copy_context().run(self._run, inputs, outputs)
+
+    def _run(self, inputs: Sequence[Floats], outputs: Sequence[NDArray[np.float64]]) -> bool:
         values: dict[int, Any] = {}
-        with np.errstate(all="ignore"):
+        lost: set[str] = set()
+        with np.errstate(all="ignore", under="call", call=lambda what, _: lost.add(what)):
             for at, op, operand, done in self._plan:
                 if op == Op.SUM:
                     values[at] = self._sum(operand, values)
@@ -77,6 +94,7 @@ class Interpreter:
                     values.pop(slot, None)
             for output, slot in zip(outputs, self.tape.outputs, strict=True):
                 output[:] = values[slot]
+        return bool(lost)
 
     def _sum(self, terms: list[tuple[Any, tuple[int, ...]]], values: dict[int, Any]) -> Any:
         total = None
@@ -99,5 +117,6 @@ class Interpreter:
         for row, slot in zip(inputs, slots, strict=True):
             row[:] = values[slot]
         wanted = self._calls[kernel, slots]
-        results = kernel.run(inputs, list(wanted.values())).astype(self.kind)
+        with np.errstate(all="ignore"):
+            results = kernel.run(inputs, list(wanted.values())).astype(self.kind)
         values.update(zip(wanted, results if varies else results[:, 0], strict=True))

@@ -1,24 +1,29 @@
 """A real graph at one point in ball arithmetic, with as many digits as the result needs."""
 
 import math
-import threading
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
+from itertools import repeat
+from operator import add, mul, sub, truediv
 from typing import Any
 
-from flint import arb, ctx, fmpq
+from flint import arb, fmpq
 
+from opalg.backends.precision import Precision
 from opalg.scalar import marks
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op
+from opalg.threads import lazy
 
 _PRECISIONS = (128, 512, 2048, 8192, 32768, 131072)
 # A limit is read off two points, nudged in unrelated directions by these powers of two.
 _NUDGES = (-200, -240)
-# FLINT's working precision is one for the whole process.
-_precision_lock = threading.RLock()
 _NAN = arb("nan")
-_UNDERFLOW = arb(2) ** -1100
+_UNDERFLOW = arb((1, -1100))
+# Constants are worked out to more bits than a long double has, within about its range.
+_CONSTANT_BITS, _CONSTANT_RANGE = 120, 17_000
 
 
 @dataclass
@@ -32,76 +37,94 @@ class Reading:
 
 
 class _Run:
-    """One pass over the graph at the working precision."""
+    """One pass over the graph at a precision."""
 
-    def __init__(self, balls: "Balls", inputs: Mapping[str, Any], signs: dict[Node, Any]) -> None:
+    def __init__(
+        self, balls: "Balls", inputs: Mapping[str, Any], signs: dict[Node, Any], bits: int
+    ) -> None:
         self.poles: list[Node] = []
         self.undefined: list[Node] = []
         self.signs = dict(signs)
         #: Whether more precision might give a value to a node that has none.
         self.blurred = False
+        self._balls = balls
+        self._precise = precise = Precision(bits)
         values: dict[Node, Any] = {}
+        value_of, times = values.__getitem__, repeat(mul)
         for node in balls.order:
             if node.terms:
-                value = None
-                for coefficient, factors in node.terms:
-                    if type(coefficient) is not int:
-                        product = _exact(coefficient)
-                    else:
-                        product = None if coefficient == 1 and factors else coefficient
-                    for factor in factors:
-                        product = values[factor] if product is None else values[factor] * product
-                    value = product if value is None else value + product
-                values[node] = value if type(value) is arb else arb(value)
+                products = [
+                    map(value_of, factors)
+                    if type(c) is int and c == 1 and factors
+                    else (*map(value_of, factors), c if type(c) is int else _exact(c))
+                    for c, factors in node.terms
+                ]
+                value = precise(reduce, add, map(reduce, times, products))
+                values[node] = value if type(value) is arb else precise(arb, value)
             elif node.op is Op.CALL:
                 values[node] = balls.call(node, values)
             elif node.args:
                 values[node] = self._function(node, values[node.args[0]])
             elif node.op is Op.PARAM:
-                values[node] = arb(inputs[node.data.name])
+                values[node] = precise(arb, inputs[node.data.name])
+            elif node.op is Op.PI:
+                values[node] = precise(arb.pi)
             else:
-                values[node] = arb.pi() if node.op is Op.PI else arb(_exact(node.data))
+                values[node] = precise(arb, _exact(node.data))
         self.outputs = [values[node] for node in balls.outputs]
 
     def _function(self, node: Node, x: Any) -> Any:
-        op = node.op
+        op, precise = node.op, self._precise
         if node in self.signs:
             return self.signs[node]
         if not x.is_finite():
             return _NAN
         if op in (Op.EXP, Op.SIN, Op.COS, Op.ATAN):
-            y = getattr(x, op.name.lower())()
+            y = precise(getattr(x, op.name.lower()))
             self.blurred |= not y.is_finite()
             return y
         if op is Op.ABS:
-            return abs(x)
+            return precise(abs, x)
         side = 1 if x > 0 else -1 if x < 0 else 0
-        # A ball this small around zero is zero: it cancelled to hundreds of bits.
-        if not side and not x.is_zero() and not (ctx.prec > 128 and x.rad() < _tiny()):
+        if not side and not x.is_zero() and not self._cancelled(node, x):
             self.blurred = True
             return _NAN
         if op is Op.SIGN:
             return self.signs.setdefault(node, arb(side or 1))
         if op in (Op.INV, Op.PINV) and side:
-            return 1 / x
+            return precise(truediv, 1, x)
         if side > 0:
-            return x.sqrt() if op is Op.SQRT else x.log()
+            return precise(x.sqrt if op is Op.SQRT else x.log)
         if not side and op in (Op.PINV, Op.SQRT):
             return arb(int(op is Op.PINV))
         (self.undefined if side else self.poles).append(node)
         return _NAN
 
+    def _cancelled(self, node: Node, x: arb) -> bool:
+        """Whether a function's argument, a ball around zero, is so small that it is zero.
 
-def _tiny() -> Any:
-    return arb((1, -(ctx.prec * 5 // 8)))
+        A pole gets a second look as a limit, so it may be declared soonest.
+        """
+        bits = self._precise.bits
+        if bits < (512 if node.op in (Op.INV, Op.LOG) else 2048) or not _vanishes(x, bits):
+            return False
+        return bits >= 32768 or node not in self._balls.constants
+
+
+def _vanishes(x: arb, bits: int) -> bool:
+    return bool(x.contains(0) and x.rad() < arb((1, -(bits * 5 // 8))))
 
 
 def _exact(value: Rational) -> Any:
     return fmpq(value.numerator, value.denominator)
 
 
+def _negligible(x: arb) -> bool:
+    return bool(Precision(128)(abs, x) < _UNDERFLOW)
+
+
 def _settled(x: Any) -> bool:
-    return bool(x.is_finite() and (x.rel_accuracy_bits() > 60 or abs(x) < _UNDERFLOW))
+    return bool(x.is_finite() and (x.rel_accuracy_bits() > 60 or _negligible(x)))
 
 
 class Balls:
@@ -110,29 +133,38 @@ class Balls:
     def __init__(self, order: Sequence[Node], outputs: Sequence[Node], required: int) -> None:
         """`order` is the graph, inputs first. The first `required` outputs must be accurate."""
         self.order, self.outputs, self.required = order, outputs, required
-        self._keys: dict[Hashable, list[Hashable]] = {}
         self._results: dict[Hashable, tuple[list[float], dict[Hashable, float]]] = {}
+
+    @lazy
+    def constants(self) -> set[Node]:
+        """The nodes that depend on no parameter and no kernel."""
+        return _constants(self.order)
+
+    @lazy
+    def _keys(self) -> dict[Hashable, list[Hashable]]:
+        found: dict[Hashable, list[Hashable]] = {}
+        for x in self.order:
+            if x.op is Op.CALL:
+                found.setdefault((x.data[0].identity, x.args), []).append(x.data[1])
+        return found
 
     def call(self, node: Node, values: Mapping[Node, Any]) -> Any:
         """A kernel's result. Kernels work in doubles, so each is run once for the same inputs."""
-        if not self._keys:
-            for x in self.order:
-                if x.op is Op.CALL:
-                    self._keys.setdefault((x.data[0].identity, x.args), []).append(x.data[1])
         (kernel, key), balls = node.data, [values[x] for x in node.args]
         inputs, group = list(map(float, balls)), (kernel.identity, node.args)
-        if group not in self._results or self._results[group][0] != inputs:
+        # It is read once, since another thread may replace it with that of its own point.
+        last = self._results.get(group)
+        if last is None or last[0] != inputs:
             results = kernel.run([[x] for x in inputs], self._keys[group])[:, 0].tolist()
-            self._results[group] = inputs, dict(zip(self._keys[group], results, strict=True))
+            last = self._results[group] = inputs, dict(zip(self._keys[group], results, strict=True))
         # Inputs that are still blurred blur the result, which then asks for more precision.
-        result, largest = self._results[group][1][key], max(map(abs, inputs))
+        result, largest = last[1][key], max(map(abs, inputs))
         blurred = largest and max(float(x.rad()) for x in balls) > 1e-18 * largest
-        return arb(result, abs(result) + largest if blurred else 0)
+        return Precision(128)(arb, result, abs(result) + largest) if blurred else arb(result)
 
     def _converge(self, inputs: Mapping[str, Any], signs: dict[Node, Any], lowest: int) -> _Run:
         for precision in _PRECISIONS[_PRECISIONS.index(lowest) :]:
-            with _precision_lock, ctx.workprec(precision):
-                run = _Run(self, inputs, signs)
+            run = _Run(self, inputs, signs, precision)
             required = run.outputs[: self.required]
             if all(_settled(x) or not (x.is_finite() or run.blurred) for x in required):
                 break
@@ -165,6 +197,48 @@ def _nudge(inputs: Mapping[str, Any], power: int) -> dict[str, Any]:
 def _limit(near: Any, nearer: Any) -> float:
     if not (_settled(near) and _settled(nearer)):
         return math.nan
-    if abs(nearer) < _UNDERFLOW or abs(nearer) < abs(near) * 2.0**-15:
+    if _negligible(nearer):
         return 0.0
-    return float(nearer) if abs(near - nearer) < abs(nearer) * 2.0**-45 else math.nan
+    precise = Precision(128)
+    ratio = precise(truediv, near, nearer)
+    if abs(float(ratio)) > 2.0**15:
+        return 0.0
+    return float(nearer) if abs(float(precise(sub, ratio, 1))) < 2.0**-45 else math.nan
+
+
+def _constants(order: Sequence[Node]) -> set[Node]:
+    found: set[Node] = set()
+    for node in order:
+        if node.op not in (Op.PARAM, Op.CALL) and found.issuperset(node.inputs()):
+            found.add(node)
+    return found
+
+
+def constant_values(order: Sequence[Node]) -> dict[Node, Fraction | None]:
+    """The constants of a graph, to more digits than any floating type has.
+
+    One is None if it has no value, or is far out of the range of all those types.
+    """
+    constants = _constants(order)
+    nodes = [node for node in order if node in constants]
+    balls = Balls(nodes, nodes, len(nodes))
+    for bits in _PRECISIONS[1:-1]:
+        run = _Run(balls, {}, {}, bits)
+        if not run.blurred and all(_sharp(x) or not x.is_finite() for x in run.outputs):
+            break
+    return {
+        node: _fraction(x) if _sharp(x) else Fraction(0) if _vanishes(x, bits) else None
+        for node, x in zip(nodes, run.outputs, strict=True)
+    }
+
+
+def _sharp(x: arb) -> bool:
+    return bool(x.is_finite() and x.rel_accuracy_bits() > _CONSTANT_BITS)
+
+
+def _fraction(x: arb) -> Fraction | None:
+    mantissa, exponent = map(int, x.mid().man_exp())
+    if abs(mantissa.bit_length() + exponent) > _CONSTANT_RANGE:
+        return None
+    spare = max(mantissa.bit_length() - _CONSTANT_BITS, 0)
+    return round(Fraction(mantissa, 2**spare)) * Fraction(2) ** (exponent + spare)

@@ -2,25 +2,26 @@
 
 All points run in doubles under a guard. Those that it marks are redone in long doubles, and those
 still marked in ball arithmetic, or by a formula for the limit where many share a vanishing gap.
+A run in which something underflows is repeated under a dearer guard, which bounds that loss too.
 """
 
-import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from opalg.backends.arrays import Interpreter, rounded
+from opalg.backends.arrays import Floats, Interpreter, rounded
 from opalg.backends.guard import guarded
 from opalg.backends.program import Program, point_of
 from opalg.errors import ModelError
 from opalg.scalar.collector import without_collector
 from opalg.scalar.laurent import on_surface
 from opalg.scalar.node import Node
+from opalg.threads import Task, importing, new_lock
 
-Runner = Callable[[Sequence[Any], Sequence[Any]], None]
+Runner = Callable[[Sequence[Any], Sequence[Any]], bool]
 
 # Points in one go: few enough that temporaries and outputs stay in the cache.
 _INTERPRETED_CHUNK = 4096
@@ -52,29 +53,33 @@ class Batches:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self._runners: dict[str, Runner] = {}
+        self._runners: dict[tuple[str, bool], Runner] = {}
         self._surfaces: dict[tuple[Node, ...], _Surface | None] = {}
-        self._lock = threading.Lock()
+        self._lock = new_lock()
 
-    def runner(self, kind: str) -> Runner:
+    def runner(self, kind: str, underflow: bool = False) -> Runner:
         """The guarded tape as "compiled", "interpreted" or "extended" (long double) code."""
-        with self._lock, without_collector():
-            if kind not in self._runners:
-                program, floating = (
-                    self.program,
-                    np.longdouble if kind == "extended" else np.float64,
-                )
-                doubts = [] if kind == "extended" else program.doubts
-                tape = guarded(
-                    program.tape, program.results, doubts, float(np.finfo(floating).epsneg)
-                )
-                if kind == "compiled":
-                    from opalg.backends.machine import MachineCode
+        if (kind, underflow) not in self._runners:
+            with self._lock, without_collector():
+                if (kind, underflow) not in self._runners:
+                    self._runners[kind, underflow] = self._build(kind, underflow)
+        return self._runners[kind, underflow]
 
-                    self._runners[kind] = MachineCode(tape)
-                else:
-                    self._runners[kind] = Interpreter(tape, floating)
-            return self._runners[kind]
+    def _build(self, kind: str, underflow: bool) -> Runner:
+        program, floating = self.program, np.longdouble if kind == "extended" else np.float64
+        doubts, limits = [] if kind == "extended" else program.doubts, np.finfo(floating)
+        tiny = Fraction(2) ** limits.minexp if underflow else None
+        tape = guarded(program.folded, program.results, doubts, float(limits.epsneg), tiny)
+        if kind != "compiled":
+            return Interpreter(tape, floating)
+        with importing:
+            from opalg.backends.machine import MachineCode
+
+        return MachineCode(tape)
+
+    def _run(self, kind: str, inputs: Sequence[Floats], outputs: Sequence[Floats]) -> None:
+        if self.runner(kind)(inputs, outputs):
+            self.runner(kind, underflow=True)(inputs, outputs)
 
     def __call__(
         self, inputs: Sequence[Any], size: int, compiled: bool = False, threads: int = 1
@@ -116,32 +121,31 @@ class Batches:
         self, inputs: Sequence[Any], size: int, compiled: bool, threads: int
     ) -> tuple[Any, Any]:
         """The parts of all results; and masks of each one's doubts, and of the marked points."""
-        run = self.runner("compiled" if compiled else "interpreted")
+        kind = "compiled" if compiled else "interpreted"
         chunk = _COMPILED_CHUNK if compiled else _INTERPRETED_CHUNK
         doubles = [x if isinstance(x, np.ndarray) else rounded(x, np.float64) for x in inputs]
         parts = np.empty((sum(map(len, self.program.results)), size))
         flags = np.empty((len(self.program.results) + 1, size), bool)
         starts = iter(range(0, size, chunk))
 
-        def work(_: int = 0) -> None:
+        def work() -> None:
             checks = np.empty((len(flags), min(chunk, size)))
             for start in starts:
                 span, used = slice(start, start + chunk), checks[:, : size - start]
-                run([x[span] if x.ndim else x for x in doubles], [*parts[:, span], *used])
+                self._run(
+                    kind, [x[span] if x.ndim else x for x in doubles], [*parts[:, span], *used]
+                )
                 np.greater(used[:-1], 1, out=flags[:-1, span])
                 np.not_equal(used[-1], 0, out=flags[-1, span])
 
-        if (threads := min(threads, size // (2 * chunk))) < 2:
+        try:
+            others = [Task(work) for _ in range(min(threads, size // (2 * chunk)) - 1)]
             work()
-            return parts, flags
-        with ThreadPoolExecutor(threads - 1) as pool:
-            try:
-                others = pool.map(work, range(threads - 1))
-                work()
-                list(others)
-            finally:
-                for _ in starts:  # after Ctrl-C, this leaves the other threads nothing to do
-                    pass
+            for other in others:
+                other.result()
+        finally:
+            for _ in starts:  # after Ctrl-C, this leaves the other threads nothing to do
+                pass
         return parts, flags
 
     def _extend(self, inputs: Sequence[Any], positions: Any, parts: Any) -> Any:
@@ -157,7 +161,7 @@ class Batches:
             for x in inputs
         ]
         outputs = np.empty((len(parts) + 1, len(positions)))
-        self.runner("extended")(wide, list(outputs))
+        self._run("extended", wide, list(outputs))
         parts[:, positions] = outputs[: len(parts)]
         return positions[(outputs[-1] != 0) | ~np.isfinite(outputs[: len(parts)]).all(axis=0)]
 

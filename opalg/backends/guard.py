@@ -1,13 +1,15 @@
 """Bounds on rounding errors, added to a tape as further steps.
 
 Where a result's bound is too large a part of it, the point is marked for higher precision.
+The tape's constants must be folded, so that each is right to its last digit.
 """
 
+import sys
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from opalg.backends.tape import MAX, Tape, operands
+from opalg.backends.tape import MAX, Tape
 from opalg.scalar.node import Op
 
 # Eight digits are promised. The spare one covers the rounding that builds up along a long sum.
@@ -50,14 +52,6 @@ class Guard:
         raise NotImplementedError
 
 
-def _constants(plain: Tape) -> set[int]:
-    found: set[int] = set()
-    for slot, step in enumerate(plain.steps):
-        if step[0] not in (Op.PARAM, Op.CALL) and found.issuperset(operands(step)):
-            found.add(slot)
-    return found
-
-
 def _linear_form(plain: Tape, slot: int) -> list[tuple[Any, int | None]] | None:
     """A slot as small multiples of inputs plus a constant, if that is what it is."""
     op, operand = plain.steps[slot]
@@ -67,17 +61,15 @@ def _linear_form(plain: Tape, slot: int) -> list[tuple[Any, int | None]] | None:
         simple = len(slots) == 1 and plain.steps[slots[0]][0] == Op.PARAM
         if slots and not (simple and 4 % c.denominator == 0 and abs(c) < 256):
             return None
+        if not slots and abs(c.numerator.bit_length() - c.denominator.bit_length()) > 600:
+            return None
     return [(c, slots[0] if slots else None) for c, slots in operand] if len(operand) < 32 else None
 
 
 def is_series(plain: Tape, needed: Sequence[int]) -> bool:
     """Whether the needed slots are polynomials in the inputs and in inverses of linear forms."""
-    constants = _constants(plain)
     return all(
-        op <= Op.SUM
-        or needed[slot] < 0
-        or slot in constants
-        or (op == Op.INV and _linear_form(plain, x))
+        op <= Op.SUM or needed[slot] < 0 or (op == Op.INV and _linear_form(plain, x))
         for slot, (op, x) in enumerate(plain.steps)
     )
 
@@ -157,25 +149,36 @@ class RunningGuard(Guard):
 
     def __init__(self, plain: Tape, rounding: float, needed: Sequence[int]) -> None:
         super().__init__(plain, rounding)
-        #: By new slot. Constants have no entry.
+        #: By new slot. Constants, signs and the results of kernels have no entry.
         self.error: dict[int, int] = {}
         self._checked: set[tuple[int, ...]] = set()
+        #: The slots that can round to zero, and upper bounds on their true sizes.
+        self._cancelling: set[int] = set()
+        self._ceilings: dict[int, int] = {}
+        #: The relative errors of denominators.
+        self._divisors: list[int] = []
         for step, last in zip(plain.steps, needed, strict=True):
             self.value.append(slot := self.copy(*step))
             if last >= 0 and (bound := self._bound(slot, *self.tape.steps[slot])):
                 self.error[slot] = self.tape.push(Op.SUM, bound)
+        # A bound of first order says nothing about the inverse of a value without a right digit.
+        if self._divisors:
+            worst = self.tape.push(MAX, self._divisors)
+            self.margins.append(self.tape.push(Op.SUM, [(1, ()), (-16 * rounding, (worst,))]))
 
     def check(self, parts: Sequence[int]) -> None:
         self._require([self.value[slot] for slot in parts], _ACCURACY)
 
-    def _require(self, slots: Sequence[int], accuracy: float) -> None:
-        """Mark the points where these slots, taken together, are less accurate than this."""
+    def _require(self, slots: Sequence[int], accuracy: float, floor: float = 0) -> None:
+        """Mark the points where the error of these slots exceeds this part of size plus floor."""
         terms: Terms = [(1, (self.size(slot),)) for slot in slots]
         terms += [(-self.rounding / accuracy, (self.error[x],)) for x in slots if x in self.error]
-        self.margins.append(self.tape.push(Op.SUM, terms))
+        self.margins.append(self.tape.push(Op.SUM, terms + [(floor, ())] * bool(floor)))
 
     def _bound(self, slot: int, op: int, operand: Any) -> Terms:
         if op == Op.SUM:
+            if len(operand) > 1 or any(map(self._can_vanish, operand[0][1])):
+                self._cancelling.add(slot)
             return self._bound_sum(operand)
         if op == Op.CALL:
             if operand[2] not in self._checked:
@@ -183,38 +186,88 @@ class RunningGuard(Guard):
                 self._require(operand[2], _KERNEL_ACCURACY)
             return []
         if op > Op.SUM:
+            if op == Op.LOG or (op in (Op.SIN, Op.ATAN, Op.ABS) and self._can_vanish(operand)):
+                self._cancelling.add(slot)
             return self._bound_function(op, operand, slot)
         return [(1, (self.size(slot),))] if op == Op.PARAM else []
+
+    def _can_vanish(self, slot: int) -> bool:
+        return slot in self._cancelling and slot in self.error
+
+    def _ceiling(self, slot: int) -> int:
+        if slot not in self._ceilings:
+            terms = [(1, (self.size(slot),)), (self.rounding, (self.error[slot],))]
+            self._ceilings[slot] = self.tape.push(Op.SUM, terms)
+        return self._ceilings[slot]
 
     def _bound_sum(self, terms: Terms) -> Terms:
         bound: Terms = []
         for coefficient, slots in terms:
             weight = abs(coefficient)
             sizes = [self.size(x) for x in slots] if len(slots) != 1 else []
+            # Two factors that both round to zero must not hide each other's error.
+            vanishing = [at for at, x in enumerate(slots) if self._can_vanish(x)]
+            for at in vanishing[1:]:
+                sizes[at] = self._ceiling(slots[at])
             for at, x in enumerate(slots):
                 if x in self.error:
                     bound.append((weight, (self.error[x], *sizes[:at], *sizes[at + 1 :])))
-            if not any(x in self.error for x in slots) and len(terms) > 1:
+            if not any(x in self.error for x in slots):
                 bound.append((weight, tuple(self.size(x) for x in slots)))
         return bound
 
     def _bound_function(self, op: int, x: int, y: int) -> Terms:
         if x not in self.error:
-            return []
+            return [] if op in (Op.SIGN, Op.ABS) else [(1, (self.size(y),))]
         error, push = self.error[x], self.tape.push
         if op == Op.SIGN:
             self._require([x], 1 / 16)
             return []
-        if op in (Op.INV, Op.PINV):
+        if op == Op.PINV:
             return [(1, (error, y, y))]
+        if op == Op.INV:
+            self._divisors.append(relative := push(Op.SUM, [(1, (error, self.size(y)))]))
+            return [(1, (relative, self.size(y)))]
         own = (1, (self.size(y),))
         if op == Op.SQRT:
             return [(0.5, (error, push(Op.INV, y))), own]
         if op == Op.LOG:
             return [(1, (error, push(Op.INV, x))), own]
         if op == Op.EXP:
+            self._require([x], 1 / 1024, floor=1)
             return [(1, (error, y)), own]
         return [(1, (error,))] if op == Op.ABS else [(1, (error,)), own]
+
+
+class UnderflowGuard(RunningGuard):
+    """Also bounds what is lost below `tiny`, the smallest number that has all its digits."""
+
+    def __init__(self, plain: Tape, rounding: float, needed: Sequence[int], tiny: Fraction) -> None:
+        self._tiny = tiny
+        self._gains: dict[int, int] = {}
+        super().__init__(plain, rounding, needed)
+
+    def check(self, parts: Sequence[int]) -> None:
+        self._require([self.value[slot] for slot in parts], _ACCURACY, floor=sys.float_info.min)
+
+    def _can_vanish(self, slot: int) -> bool:
+        return slot in self.error
+
+    def _gain(self, slot: int) -> int:
+        """The most by which a factor can magnify a loss, in whatever order a product is taken."""
+        if slot not in self._gains:
+            sizes = [self.tape.push(Op.CONST, 1), self.size(slot)]
+            self._gains[slot] = self.tape.push(MAX, [*sizes, self.error.get(slot, sizes[0])])
+        return self._gains[slot]
+
+    def _bound_sum(self, terms: Terms) -> Terms:
+        return super()._bound_sum(terms) + [
+            (self._tiny * max(abs(c), 1), tuple(map(self._gain, slots))) for c, slots in terms
+        ]
+
+    def _bound_function(self, op: int, x: int, y: int) -> Terms:
+        bound = super()._bound_function(op, x, y)
+        return bound and [*bound, (self._tiny, ())]
 
 
 def guarded(
@@ -222,8 +275,9 @@ def guarded(
     results: Sequence[Sequence[int]],
     doubts: Sequence[Sequence[tuple[int, float]]],
     rounding: float,
+    tiny: Fraction | None = None,
 ) -> Tape:
-    """A tape for arithmetic of the given relative rounding.
+    """A tape for arithmetic of the given relative rounding, which may underflow below `tiny`.
 
     `results` holds the slots of each result's one or two parts, and `doubts` each result's
     watched slots with their limits. The outputs are all the parts; then for each result the
@@ -232,7 +286,11 @@ def guarded(
     needed = Tape(
         plain.inputs, plain.steps, [slot for parts in results for slot in parts]
     ).last_uses()
-    guard = (SeriesGuard if is_series(plain, needed) else RunningGuard)(plain, rounding, needed)
+    guard: Guard
+    if tiny:
+        guard = UnderflowGuard(plain, rounding, needed, tiny)
+    else:
+        guard = (SeriesGuard if is_series(plain, needed) else RunningGuard)(plain, rounding, needed)
     tape, value = guard.tape, guard.value
     tape.outputs = [value[slot] for parts in results for slot in parts]
     for watched in doubts:

@@ -1,10 +1,11 @@
 """Running a tape as vectorized machine code, through LLVM."""
 
+import atexit
 import ctypes
 import threading
 import weakref
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -12,12 +13,27 @@ import numpy as np
 
 from opalg.backends.assembly import Assembly
 from opalg.backends.tape import Tape
+from opalg.backends.underflow import underflows
+from opalg.threads import Task, compiling, freed_by_fork, new_lock
 
 # LLVM's time grows faster than the length of a function, so long tapes are cut into pieces.
 _PIECES = {0: 600, 1: 1500}
 _WORTH_OPTIMIZING = 3_000_000  # points
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
-_compiling, _counting = threading.Lock(), threading.Lock()
+_counting = new_lock()
+# Engines that nothing can run any more, each with its context. The next compilation frees them.
+_unused: list[tuple[llvm.ExecutionEngine, llvm.ContextRef]] = []
+_exiting = threading.Event()
+
+if _theirs := getattr(getattr(llvm.ffi.lib, "_lock", None), "_lock", None):
+    freed_by_fork(_theirs)
+
+
+@atexit.register
+def _keep_threads_out() -> None:
+    """LLVM is torn down with the process, and no daemon thread may be inside it then."""
+    _exiting.set()
+    compiling.acquire()
 
 
 @cache
@@ -32,11 +48,6 @@ def _host() -> tuple[str, int]:
     return features.flatten(), 8 if features.get("avx512f") else 4 if features.get("avx") else 2
 
 
-def _close(*resources: Any) -> None:
-    for resource in resources:
-        resource.close()
-
-
 class MachineCode:
     """A tape without kernels, compiled for this processor. Threads may call it at once.
 
@@ -45,16 +56,26 @@ class MachineCode:
     """
 
     def __init__(self, tape: Tape) -> None:
-        self._tape, self._width = tape, _host()[1]
+        self._tape = tape
         self._points = 0
         self._code = self._compile(0)
 
-    def _compile(self, effort: int) -> tuple[Any, int]:
-        """The function, and the number of doubles of scratch space that it needs."""
-        writer = Assembly(self._tape, self._width, _PIECES[effort])
-        with _compiling:
+    def _compile(self, effort: int) -> tuple[Callable[..., object], int, int]:
+        """The function, the doubles of scratch space that it needs, and those in a vector."""
+        # Ctrl-C inside llvmlite could leave its lock held, or have a module freed twice.
+        build = partial(self._build, effort)
+        return build() if _exiting.is_set() else Task(build).result()
+
+    def _build(self, effort: int) -> tuple[Callable[..., object], int, int]:
+        with compiling:
+            features, width = _host()
+        writer = Assembly(self._tape, width, _PIECES[effort])
+        with compiling:
+            while _unused:
+                for resource in _unused.pop():
+                    resource.close()
             machine = llvm.Target.from_default_triple().create_target_machine(
-                cpu=llvm.get_host_cpu_name(), features=_host()[0], opt=effort, jit=True
+                cpu=llvm.get_host_cpu_name(), features=features, opt=effort, jit=True
             )
             # A context of its own lets the module's constants die with it.
             context = llvm.create_context()
@@ -62,19 +83,23 @@ class MachineCode:
                 llvm.parse_assembly(writer.module(), context), machine
             )
             engine.finalize_object()
-        # The collector would close them in any order, and the engine must go before its context.
-        weakref.finalize(self, _close, engine, context)
-        return _ENTRY(engine.get_function_address("run")), writer.scratch_size * self._width
+            # The engine must go before its context. At exit it stays: a thread may be running it.
+            weakref.finalize(self, _unused.append, (engine, context)).atexit = False
+            return _ENTRY(engine.get_function_address("run")), writer.scratch_size * width, width
 
-    def __call__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        """Fill contiguous output arrays. An input is such an array too, or one number."""
-        width, size = self._width, len(outputs[0])
+    def __call__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> bool:
+        """Fill contiguous output arrays, and tell whether anything underflowed.
+
+        An input is such an array too, or one number.
+        """
+        size, lost = len(outputs[0]), False
         with _counting:
             due = self._points < _WORTH_OPTIMIZING <= self._points + size
             self._points += size
         if due:
             self._code = self._compile(1)
-        (run, scratch_size), whole = self._code, size - size % width
+        run, scratch_size, width = self._code
+        whole = size - size % width
         # One vector for each input and output, for shared values and the points left over.
         spare = np.empty((len(inputs) + len(outputs), width))
         for row, values in zip(spare, inputs, strict=False):
@@ -86,11 +111,12 @@ class MachineCode:
         scratch = np.empty(scratch_size + width)
         aligned = -(-scratch.ctypes.data // (8 * width)) * 8 * width
         if whole < size:
-            run(table.ctypes.data, aligned, width)
+            lost = underflows(run, table.ctypes.data, aligned, width)
             for output, row in zip(outputs, spare[len(inputs) :], strict=True):
                 output[whole:] = row[: size - whole]
         if whole:
             for at, values in enumerate((*inputs, *outputs)):
                 if isinstance(values, np.ndarray):
                     table[at] = values.ctypes.data, -1
-            run(table.ctypes.data, aligned, whole)
+            lost |= underflows(run, table.ctypes.data, aligned, whole)
+        return lost

@@ -8,13 +8,14 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from opalg.backends.balls import Balls, Reading
+from opalg.backends.constants import folded
 from opalg.backends.tape import Tape, record
 from opalg.scalar.functions import absolute
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import ZERO, Node, Watch
 from opalg.scalar.simplify import real_parts
 from opalg.scalar.walk import topological
-from opalg.threads import lazy
+from opalg.threads import importing, lazy
 
 if TYPE_CHECKING:
     from opalg.backends.batches import Batches
@@ -72,6 +73,11 @@ class Program:
         return record(self._outputs)
 
     @lazy
+    def folded(self) -> Tape:
+        """The tape with its constants worked out, for floating-point arithmetic."""
+        return folded(self.tape)
+
+    @lazy
     def results(self) -> list[list[int]]:
         """For each root the slots of its one or two parts."""
         slots = iter(self.tape.outputs)
@@ -96,7 +102,8 @@ class Program:
     @lazy
     def batches(self) -> "Batches":
         """Evaluates it at many points."""
-        from opalg.backends.batches import Batches
+        with importing:
+            from opalg.backends.batches import Batches
 
         return Batches(self)
 
