@@ -5,6 +5,7 @@ import os
 import threading
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Generic, Self, TypeVar, overload
 
 _Owner = TypeVar("_Owner")
@@ -29,6 +30,8 @@ def freed_by_fork(lock: "threading.RLock") -> "threading.RLock":
 
 #: A fork waits for these two, since a child could not finish an import or a call into LLVM.
 importing, compiling = new_lock(), new_lock()
+#: Set once the exiting thread has taken `compiling` for good. Tasks then get no thread.
+exiting = threading.Event()
 
 
 def _free_locks() -> None:
@@ -57,10 +60,11 @@ class Task(Generic[_Value]):
         self._error: BaseException | None = None
         self._running = threading.Lock()
         self._running.acquire()
-        try:
-            _thread.start_new_thread(self._run, (function,))
-        except RuntimeError:
-            self._run(function)
+        if not exiting.is_set():
+            with suppress(RuntimeError):
+                _thread.start_new_thread(self._run, (function,))
+                return
+        self._run(function)
 
     def _run(self, function: Callable[[], _Value]) -> None:
         try:

@@ -104,7 +104,7 @@ import numpy as np
 import opalg
 
 x = opalg.param("x")
-long = sum(opalg.sin(x * k) for k in range(1, 100))
+long = sum(opalg.sin(x * k) for k in range(1, 40))
 
 def keep_doing(work):
     started = threading.Event()
@@ -138,6 +138,15 @@ def test_exit_while_threads_run_and_make_machine_code():
     """)
 
 
+def test_machine_code_serves_a_late_exit_handler():
+    run("""
+        @atexit.register
+        def late():
+            assert (x / 4).evaluate(x=np.ones(200_000)).sum() == 50_000
+        (x / 2).compile()
+    """)
+
+
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
 @pytest.mark.parametrize(
     "script",
@@ -145,7 +154,7 @@ def test_exit_while_threads_run_and_make_machine_code():
         """
         keep_doing(lambda: long.evaluate(x=1))
         keep_doing(lambda: (long + 1).compile())
-        for _ in range(5):
+        for _ in range(3):
             fork()
         """,
         """

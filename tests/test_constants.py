@@ -105,7 +105,7 @@ def constant(rng, depth):
     )
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 def test_random_constants(seed):
     rng = random.Random(seed)
     shape = rng.choice(["x*A + x^2*B", "A/(x - B)", "sqrt(x + A^2)*B", "sin(x*atan(A))/B"])

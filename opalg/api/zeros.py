@@ -154,9 +154,11 @@ class _Samples:
         with np.errstate(all="ignore"):
             heights = np.interp(edges + steps[:, :2], self.x, np.log2(abs(self.y)))
             orders = np.round((heights[:, 0] - heights[:, 1]) / 3)
-        self._poles = [
-            (x, int(n)) for x, n in zip(edges[:, 0], orders, strict=True) if 0 < n < np.inf
-        ]
+        for (place,), order, reach in zip(edges, orders, steps[:, 0], strict=True):
+            if 0 < order < np.inf and self.x[0] + reach < place < self.x[-1] - reach:
+                self._poles.append((place, int(order)))
+                kept = abs(self.x - place) > reach / 2
+                self.x, self.y, self.noise = self.x[kept], self.y[kept], self.noise[kept]
 
     def _sides(self) -> Reals:
         return np.ones(len(self.x)) if np.iscomplexobj(self.y) else np.sign(self.y)

@@ -4,8 +4,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
-from itertools import repeat
+from functools import partial, reduce
 from operator import add, mul, sub, truediv
 from typing import Any
 
@@ -21,9 +20,13 @@ _PRECISIONS = (128, 512, 2048, 8192, 32768, 131072)
 # A limit is read off two points, nudged in unrelated directions by these powers of two.
 _NUDGES = (-200, -240)
 _NAN = arb("nan")
-_UNDERFLOW = arb((1, -1100))
+_UNDERFLOW, _MINUS_UNDERFLOW = arb((1, -1100)), arb((-1, -1100))
 # Constants are worked out to more bits than a long double has, within about its range.
 _CONSTANT_BITS, _CONSTANT_RANGE = 120, 17_000
+# Sums in one stage, during which Ctrl-C and other threads wait.
+_STAGE = 64
+_total, _products = partial(reduce, add), partial(map, partial(reduce, mul))
+_Stage = tuple[list[Node], list[list[tuple[Hashable, ...]]]]
 
 
 @dataclass
@@ -49,18 +52,16 @@ class _Run:
         self.blurred = False
         self._balls = balls
         self._precise = precise = Precision(bits)
-        values: dict[Node, Any] = {}
-        value_of, times = values.__getitem__, repeat(mul)
-        for node in balls.order:
-            if node.terms:
-                products = [
-                    map(value_of, factors)
-                    if type(c) is int and c == 1 and factors
-                    else (*map(value_of, factors), c if type(c) is int else _exact(c))
-                    for c, factors in node.terms
-                ]
-                value = precise(reduce, add, map(reduce, times, products))
-                values[node] = value if type(value) is arb else precise(arb, value)
+        stages, coefficients = balls.plan
+        values: dict[Hashable, Any] = dict(coefficients)
+        look_up = partial(map, values.__getitem__)
+        for nodes, terms in stages:
+            node = nodes[0]
+            if terms:
+                # Lazy iterators in C, so that each sum is stored before the next one reads it.
+                factors = map(partial(map, look_up), terms)
+                sums = map(arb, map(_total, map(_products, factors)))
+                precise(values.update, zip(nodes, sums, strict=True))
             elif node.op is Op.CALL:
                 values[node] = balls.call(node, values)
             elif node.args:
@@ -120,7 +121,7 @@ def _exact(value: Rational) -> Any:
 
 
 def _negligible(x: arb) -> bool:
-    return bool(Precision(128)(abs, x) < _UNDERFLOW)
+    return bool(_MINUS_UNDERFLOW < x < _UNDERFLOW)
 
 
 def _settled(x: Any) -> bool:
@@ -136,6 +137,30 @@ class Balls:
         self._results: dict[Hashable, tuple[list[float], dict[Hashable, float]]] = {}
 
     @lazy
+    def plan(self) -> tuple[list[_Stage], dict[Hashable, int | fmpq]]:
+        """The order in stages, each a run of sums or one other node; and the coefficients by key.
+
+        A term is the keys of its factors. One change of precision serves a whole stage.
+        """
+        stages: list[_Stage] = []
+        numbers: dict[Hashable, int | fmpq] = {}
+
+        def keyed(c: Rational) -> Hashable:
+            if (key := (c.numerator, c.denominator)) not in numbers:
+                numbers[key] = c if type(c) is int else _exact(c)
+            return key
+
+        for node in self.order:
+            if not (node.terms and stages and 0 < len(stages[-1][1]) < _STAGE):
+                stages.append(([], []))
+            stages[-1][0].append(node)
+            if node.terms:
+                stages[-1][1].append(
+                    [xs if xs and c == 1 else (*xs, keyed(c)) for c, xs in node.terms]
+                )
+        return stages, numbers
+
+    @lazy
     def constants(self) -> set[Node]:
         """The nodes that depend on no parameter and no kernel."""
         return _constants(self.order)
@@ -148,7 +173,7 @@ class Balls:
                 found.setdefault((x.data[0].identity, x.args), []).append(x.data[1])
         return found
 
-    def call(self, node: Node, values: Mapping[Node, Any]) -> Any:
+    def call(self, node: Node, values: Mapping[Hashable, Any]) -> Any:
         """A kernel's result. Kernels work in doubles, so each is run once for the same inputs."""
         (kernel, key), balls = node.data, [values[x] for x in node.args]
         inputs, group = list(map(float, balls)), (kernel.identity, node.args)

@@ -2,7 +2,6 @@
 
 import atexit
 import ctypes
-import threading
 import weakref
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -14,7 +13,7 @@ import numpy as np
 from opalg.backends.assembly import Assembly
 from opalg.backends.tape import Tape
 from opalg.backends.underflow import underflows
-from opalg.threads import Task, compiling, freed_by_fork, new_lock
+from opalg.threads import Task, compiling, exiting, freed_by_fork, new_lock
 
 # LLVM's time grows faster than the length of a function, so long tapes are cut into pieces.
 _PIECES = {0: 600, 1: 1500}
@@ -23,7 +22,6 @@ _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64
 _counting = new_lock()
 # Engines that nothing can run any more, each with its context. The next compilation frees them.
 _unused: list[tuple[llvm.ExecutionEngine, llvm.ContextRef]] = []
-_exiting = threading.Event()
 
 if _theirs := getattr(getattr(llvm.ffi.lib, "_lock", None), "_lock", None):
     freed_by_fork(_theirs)
@@ -32,7 +30,7 @@ if _theirs := getattr(getattr(llvm.ffi.lib, "_lock", None), "_lock", None):
 @atexit.register
 def _keep_threads_out() -> None:
     """LLVM is torn down with the process, and no daemon thread may be inside it then."""
-    _exiting.set()
+    exiting.set()
     compiling.acquire()
 
 
@@ -63,8 +61,7 @@ class MachineCode:
     def _compile(self, effort: int) -> tuple[Callable[..., object], int, int]:
         """The function, the doubles of scratch space that it needs, and those in a vector."""
         # Ctrl-C inside llvmlite could leave its lock held, or have a module freed twice.
-        build = partial(self._build, effort)
-        return build() if _exiting.is_set() else Task(build).result()
+        return Task(partial(self._build, effort)).result()
 
     def _build(self, effort: int) -> tuple[Callable[..., object], int, int]:
         with compiling:
