@@ -72,6 +72,7 @@ def test_automatic_pivots_reach_the_spectrum(seed, size):
     assert found == pytest.approx(oracle.dressed_energies(matrix), abs=1e-11, rel=0)
 
 
+@pytest.mark.filterwarnings("ignore:npad cannot label")
 def test_a_capped_run_takes_the_largest_couplings_first():
     matrix = random_matrix(3)
     H, kets = as_operator(matrix)

@@ -1,6 +1,6 @@
 """What the labels in a result's graph tell: its states, its generators, and whose pole it has."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from opalg.errors import ModelError
 from opalg.fock.labels import Label
@@ -37,9 +37,7 @@ def _is_entry(node: Node) -> bool:
     return bool(node.label and node.label.kind == "entry" and node.label.order is not None)
 
 
-def requested(
-    order: Sequence[Node], wanted: Callable[[Node], bool] = _is_entry
-) -> dict[Node, Rational | None]:
+def requested(order: Sequence[Node]) -> dict[Node, Rational | None]:
     """The entries that are read from strict series, with their weights where those are linear.
 
     `order` is a root's graph, inputs first. What another kind of pass reads counts too.
@@ -51,17 +49,32 @@ def requested(
             if not (node.op is Op.CALL or getattr(node.label, "order", 0) is None):
                 continue
             weights[node] = None
-        if wanted(node):
+        if _is_entry(node):
             found[node] = weights[node]
             continue
-        for coefficient, factors in node.terms or [(1, node.args)]:
-            weight = weights[node] if node.terms and len(factors) == 1 else None
-            for x in factors:
-                before = weights.get(x, 0)
-                weights[x] = (
-                    None if weight is None or before is None else before + coefficient * weight
-                )
+        _hand_down(node, weights)
     return found
+
+
+def kernel_weights(order: Sequence[Node]) -> dict[int, Rational | None]:
+    """By its mark, the weight of each result of a kernel in a root, if all its uses are linear."""
+    weights: dict[Node, Rational | None] = {order[-1]: 1}
+    found: dict[int, Rational | None] = {}
+    for node in reversed(order):
+        if node.op is Op.CALL:
+            before, weight = found.get(node.mark, 0), weights[node]
+            found[node.mark] = None if before is None or weight is None else before + weight
+        _hand_down(node, weights)
+    return found
+
+
+def _hand_down(node: Node, weights: dict[Node, Rational | None]) -> None:
+    """Add a node's weight to those of its inputs. None stands for a use that is not linear."""
+    for coefficient, factors in node.terms or [(1, node.args)]:
+        weight = weights[node] if node.terms and len(factors) == 1 else None
+        for x in factors:
+            before = weights.get(x, 0)
+            weights[x] = None if weight is None or before is None else before + coefficient * weight
 
 
 def explain_pole(root: Node, poles: Sequence[Node], undefined: Sequence[Node]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from opalg.api.provenance import generators, inverse_gap, kets, requested
+from opalg.api.provenance import generators, inverse_gap, kernel_weights, kets, requested
 from opalg.fock.labels import Label
 from opalg.fock.states import State, ket_text
 from opalg.scalar.arithmetic import inverse, norm_squared
@@ -142,16 +142,18 @@ def _others_below(node: Node, near: set[Node]) -> list[Node]:
 def _numerical(order: Sequence[Node]) -> list[Watch]:
     """The watches of the kernels."""
     results = [node for node in order if node.op is Op.CALL]
-    weights = requested(order, lambda node: node.op is Op.CALL) if results else {}
-    sums: dict[object, list[object]] = {}
-    for node, weight in weights.items():
-        if weight is not None:
-            sums.setdefault((node.data[0], weight), []).append(node.data[1])
+    weights = kernel_weights(order) if results else {}
+    results = list({node.mark: node for node in results}.values())
+    sums: dict[Rational | None, list[Node]] = {}
+    for node in results:
+        if weights[node.mark] is not None:
+            sums.setdefault(weights[node.mark], []).append(node)
     found = {}
     for node in results:
-        kernel, key = node.data
-        for watch in kernel.watches(node.args, key, sums.get((kernel, weights.get(node)), [])):
-            found[watch.node.mark] = watch
+        (kernel, key), weight = node.data, weights[node.mark]
+        for watch in kernel.watches(node.args, key, sums.get(weight, [])):
+            # What excuses a value in one sum does not excuse it in another use.
+            found[watch.node.mark, watch.limit, watch.excuses and (weight,)] = watch
     return list(found.values())
 
 

@@ -1,9 +1,8 @@
 """NPAD with pivots that are chosen at the current parameter values, and recorded."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Hashable
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,113 +13,52 @@ from opalg.fock.labels import Stage
 from opalg.fock.matrix import Flat, Lifted, Matrix
 from opalg.fock.states import State, ket_text
 from opalg.passes import jacobi
-from opalg.passes.npad import Pivot, Rotations, count_sweeps
+from opalg.passes.exact import CONFIDENT, Eigensolver, assign
+from opalg.passes.npad import count_sweeps
 from opalg.passes.outcome import Outcome, Work
+from opalg.passes.replay import Replay
 from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Sectors, explore, sector_of
 from opalg.passes.selection import Selection
-from opalg.scalar import marks
-from opalg.scalar.arithmetic import im, norm_squared, re
-from opalg.scalar.functions import pseudo_inverse, sqrt
-from opalg.scalar.node import ZERO, Node, Parameter, Watch, calls, dot, weighted
+from opalg.passes.verification import Verifier
+from opalg.scalar.node import ZERO, Node, Parameter, calls
 
 # Sectors up to this size get one rotation list. In larger ones each energy gets its own.
 _SMALL = 16
 _SMALL_IF_CAPPED = 500
 _DEFAULT_TOLERANCE = 1e-12  # of the largest coupling
+# An energy with its own list is verified among at least this many states.
+_LEAST_VERIFIED = 64
 
 
-class Replay(MatrixKernel):
-    """Applies recorded rotations to numbers, or writes them out as a formula."""
+class _Whole(Flat):
+    """A matrix of one order, whose totals need no summing."""
 
-    title = "npad"
+    def total(self, i: State, j: State) -> Node:
+        return self.entry(i, j, 0)
 
-    def __init__(self, states: list[State], selection: Selection, stage: Stage) -> None:
-        super().__init__(states, stage.space)
-        self.selection, self.stage = selection, stage
-        self.pivots: list[jacobi.Pair] = []
-        self.tol: float | None = None
+    def neighbours(self, i: State) -> set[State]:
+        return self.reach(i, 0)
 
-    def record(self, pivots: list[jacobi.Pair], tol: float | None) -> None:
-        """Fix the rotations, and the tolerance that they reached if they reached one."""
-        self.pivots, self.tol = pivots, tol
-        self.identity = marks.opaque(self.title, self.places, pivots)
-        self.expanded_size = len(pivots) * (2 * len(self.states) + 12)
 
-    def _removed(self, a: int) -> list[int]:
-        removes, state = self.selection.removes, self.states[a]
-        return [b for b, other in enumerate(self.states) if removes(state, other)]
+class _Made(NamedTuple):
+    """A list of rotations, and the work of the pass up to and with it."""
 
-    def solve(self, H: Any, keys: list[Any]) -> list[Any]:
-        H = H[:, :, 0] if H.shape[2] == 1 else H
-        U = None
-        if any(key[0] == "U" for key in keys):
-            U = np.zeros_like(H)
-            U[np.diag_indices(len(H))] = 1
-        sines = [jacobi.rotate(H, a, b, U)[1] for a, b in self.pivots]
-        results = []
-        for name, a, *rest in keys:
-            if name == "sine":
-                value = abs(sines[a])
-            elif name == "loose":
-                value = np.linalg.norm(H[a, self._removed(a)], axis=0)
-            elif name == "left":
-                others = self._removed(a)
-                value = jacobi.pull(H[a, others], (H[others, others] - H[a, a]).real).sum(axis=0)
-            else:
-                value = (H if U is None or name == "H" else U)[a, rest[0]]
-                value = value.imag if rest[1] else value.real
-            results.append(np.atleast_1d(value))
-        return results
+    kernel: Replay
+    args: tuple[Node, ...]
+    rotations: int
+    sweeps: int
 
-    def expand(self, args: tuple[Node, ...], keys: Sequence[Any]) -> list[Node]:
-        states = self.states
-        pivots = [
-            Pivot(states[a], states[b], n, replace(self.stage, iteration=n + 1))
-            for n, (a, b) in enumerate(self.pivots)
-        ]
-        rotations = Rotations(self.table(args), pivots)
 
-        def entry(a: int, b: int) -> Node:
-            return rotations.entry(rotations.H, states[a], states[b])
+def _moved(U: Any) -> dict[int, tuple[int, int]]:
+    """The row and the sign of each level that rotations left in the row of another state.
 
-        def pull(a: int, b: int) -> Node:
-            if entry(a, b) is ZERO:
-                return ZERO
-            strength = norm_squared(entry(a, b))
-            gap = weighted([(1, entry(a, a)), (-1, entry(b, b))])
-            span = sqrt(dot([(1, (gap, gap)), (1, (strength,))]))
-            return dot([(1, (strength, pseudo_inverse(span)))])
-
-        results = []
-        for name, a, *rest in keys:
-            if name == "left":
-                results.append(weighted([(1, pull(a, b)) for b in self._removed(a)]))
-                continue
-            if name == "loose":
-                left = [entry(a, b) for b in self._removed(a)]
-                results.append(sqrt(weighted([(1, norm_squared(x)) for x in left])))
-                continue
-            b, imaginary = rest
-            value = entry(a, b) if name == "H" else rotations.amplitude(states[a], states[b])
-            results.append(im(value) if imaginary else re(value))
-        return results
-
-    def watches(self, args: tuple[Node, ...], key: Any, alike: Sequence[Any]) -> list[Watch]:
-        if self.tol is None:
-            return []
-        rows: list[Hashable] = sorted({key[1], key[2] if key[0] == "H" else key[1]})
-        # What is left moves an energy in second order, but a dressed state in first.
-        measure, limit = ("left", 10) if key[0] == "H" else ("loose", 10 * len(self.states) ** 0.5)
-        lefts = calls(self, args, [(measure, row) for row in rows])
-
-        def message(shift: str) -> str:
-            return (
-                f"the pivots that npad recorded no longer converge for "
-                f"{ket_text(self.states[key[1]], self.space)}: what is left moves it by about "
-                f"{shift}, against tol={self.tol:.2g}. Derive it again at these parameter values"
-            )
-
-        return [Watch(left, limit * self.tol, message) for left in lefts]
+    They follow the order of the levels, and labels go by overlap.
+    """
+    weights = abs(U.T) ** 2
+    if not ((weights.max(axis=1) >= CONFIDENT) & (weights.diagonal() < CONFIDENT)).any():
+        return {}
+    rows = assign(weights[None])[0].tolist()
+    return {a: (row, -1 if U[row, a].real < 0 else 1) for a, row in enumerate(rows) if row != a}
 
 
 def _current(parameter: Parameter) -> float:
@@ -145,7 +83,7 @@ class Automatic:
         finite: bool,
     ) -> None:
         """`finite` says that every sector is known to be finite, however large."""
-        self.H, self.selection, self.stage = Flat(H), selection, stage
+        self.H, self.selection, self.stage = _Whole(H), selection, stage
         self.tol, self.cap, self.finite = tol, cap, finite
         self.most = limits.get("rotations") if cap is None else cap
         self.point = Point(_current)
@@ -153,7 +91,7 @@ class Automatic:
         self._couplings = cache(self._read_couplings)
         self._is_large = cache(self._measure)
         result = Lifted(BySector(self._entry, self._reach))
-        self._kernels: list[tuple[Replay, tuple[Node, ...]]] = []
+        self._made: dict[tuple[State, bool], _Made] = {}
         carry = partial(Conjugated, self.sectors.row)
         self.outcome = Outcome(result, carry, Work(), sines=self._sines)
 
@@ -197,7 +135,7 @@ class Automatic:
         return max(map(abs, gaps), default=0.0)
 
     def _whole_sector(self, states: list[State]) -> tuple[MatrixKernel, tuple[Node, ...]]:
-        kernel = Replay(states, self.selection, self.stage)
+        kernel = Replay(states, self.stage)
         args = kernel.read(self.H)
         H = np.diag([self._energy(state) for state in states]).astype(
             complex if kernel.complex else float
@@ -215,18 +153,23 @@ class Automatic:
         most = min(self.most, max(1, limits.get("operations") * 10_000 // H.size))
         removed = blocks[:, None] != blocks
         pivots: list[jacobi.Pair] = []
+        U = np.eye(len(H), dtype=H.dtype) if self.selection.everything else None
         if idle.any() and self.cap is None:
             # Couplings that are zero only at these values get rotations too, as if they were weak.
             pivots, _ = jacobi.largest_first(
                 H + 1e-3 * self._spread(states) * idle, removed, tol, most
             )
             for a, b in pivots:
-                jacobi.rotate(H, a, b)
-        more, converged = jacobi.largest_first(H, removed, tol, most)
+                jacobi.rotate(H, a, b, U)
+        more, converged = jacobi.largest_first(H, removed, tol, most, U)
         pivots += more
         if not converged and most < self.most:
             limits.check("operations", float("inf"), "rotating this whole sector", "Try exact.")
-        self._record(kernel, args, pivots, tol, converged)
+        solver = Eigensolver(states, self.stage.space, self.selection)
+        solver.take_places(kernel.places)
+        verifier = self._verifier(solver, list(range(len(args))), states, tol, converged, pivots)
+        kernel.record(pivots, _moved(U) if converged and U is not None else {}, verifier)
+        self._count((states[0], True), kernel, args)
         return kernel, args
 
     def _one_energy(self, target: State) -> Node:
@@ -238,17 +181,28 @@ class Automatic:
             if size > widest:
                 limits.check("dimension", size, f"what affects {ket}", "Try a larger tol.")
 
-        converged = near.converge(tol, self.most, check_size)
+        converged = near.find_level(tol, self.most, check_size)
         if (closest := self._closest_twin(near, check_size)) is not None:
             converged = near.converge(tol, self.most, check_size, closest)
-        kernel = Replay(near.states, self.selection, self.stage)
+        kernel = Replay(near.states, self.stage)
         args = kernel.read(self.H, near.links)
-        self._record(kernel, args, near.pivots, tol, converged)
-        if near.overlap() < 0.5:
-            warn(
-                f"npad cannot label {ket} with confidence: less than half of its dressed state is "
-                f"{ket} itself. Put the mixed states in one block with keep=[…]"
-            )
+        # At other parameter values, states that no rotation has met can come into resonance.
+        rim = sorted(set().union(*map(self.H.neighbours, near.states)))
+        around = rim + explore(self.H, target, _LEAST_VERIFIED)[0]
+        states = list(dict.fromkeys(near.states + around))
+        solver = Eigensolver(states, self.stage.space, self.selection)
+        inputs = solver.read(self.H)
+        position = {arg.mark: at for at, arg in enumerate(args)}
+        extra = {x.mark: x for x in inputs if x.mark not in position}
+        position |= {mark: at for at, mark in enumerate(extra, len(args))}
+        args += tuple(extra.values())
+        picks = [position[x.mark] for x in inputs]
+        verifier = self._verifier(solver, picks, near.states, tol, converged, near.pivots)
+        values = np.array([self.point(x) for x in inputs], float)
+        verifier.vouch(values, near.energy(), near.loose())
+        moved = {0: (near.row, 1), near.row: (0, 1)} if near.row else {}
+        kernel.record(near.pivots, moved, verifier)
+        self._count((target, False), kernel, args)
         return kernel.node(args, "H", target, target)
 
     def _closest_twin(
@@ -269,27 +223,34 @@ class Automatic:
                 gaps.append(max(0.0, abs(twin.energy() - near.energy()) - shift / 5) * known)
         return min(gaps, default=None)
 
-    def _record(
+    def _verifier(
         self,
-        kernel: Replay,
-        args: tuple[Node, ...],
-        pivots: list[jacobi.Pair],
+        solver: Eigensolver,
+        picks: list[int],
+        states: list[State],
         tol: float,
         done: bool,
-    ) -> None:
+        pivots: list[jacobi.Pair],
+    ) -> Verifier:
         if not done and self.cap is None:
             limits.check("rotations", len(pivots) + 1, "reaching this tol", "Try a larger one.")
         if not done and self.tol is not None:
             warn(f"npad stopped at rotations={self.cap} before it reached tol={self.tol:g}")
-        kernel.record(pivots, tol if done else None)
-        work = self.outcome.work
-        work.rotations += len(pivots)
-        work.iterations = max(work.iterations, count_sweeps(pivots))
-        self._kernels.append((kernel, args))
+        largest = max(abs(self._energy(state)) for state in states)
+        return Verifier(solver, picks, tol if done or self.tol else None, largest)
+
+    def _count(self, name: tuple[State, bool], kernel: Replay, args: tuple[Node, ...]) -> None:
+        """Add a list to the work, only once though an interrupt has it made again."""
+        last = next(reversed(self._made.values()), _Made(kernel, args, 0, 0))
+        if name not in self._made:
+            sweeps = max(last.sweeps, count_sweeps(kernel.pivots))
+            last = _Made(kernel, args, last.rotations + len(kernel.pivots), sweeps)
+            self._made[name] = last
+        self.outcome.work.rotations, self.outcome.work.iterations = last.rotations, last.sweeps
 
     def _sines(self) -> list[tuple[State, State, Node]]:
         found = []
-        for kernel, args in self._kernels:
+        for kernel, args, _, _ in self._made.values():
             sines = calls(kernel, args, [("sine", n) for n in range(len(kernel.pivots))])
             pairs = [(kernel.states[a], kernel.states[b]) for a, b in kernel.pivots]
             found += [(*pair, sine) for pair, sine in zip(pairs, sines, strict=True)]

@@ -17,11 +17,15 @@ from opalg.scalar.arithmetic import conj, im, multiply, re, scale
 from opalg.scalar.node import ZERO, Node, Watch, calls
 
 # A dressed state is labelled with confidence if its block holds at least this much of its weight.
-_CONFIDENT = 0.55
+CONFIDENT = 0.55
 
 
 class Eigensolver(MatrixKernel):
-    """Diagonalizes one sector, and rotates back as little as makes it block diagonal."""
+    """Diagonalizes one sector, and rotates back as little as makes it block diagonal.
+
+    The key ("stray", state, group) gives the share of a dressed state outside its block, or outside
+    a group of states. ("gap", state, group) gives the gap from the group's levels to the others.
+    """
 
     title = "exact"
 
@@ -35,27 +39,30 @@ class Eigensolver(MatrixKernel):
 
     def read(self, H: Matrix, pairs: Any = None) -> tuple[Node, ...]:
         args = super().read(H, pairs)
-        self.identity = marks.opaque(self.title, self.blocks, self.places)
+        self.take_places(self.places)
         return args
 
-    def _assign(self, weights: Any) -> Any:
-        """For each point and state, its eigenvector: one to one, with the most weight in all."""
-        chosen = weights.argmax(axis=2)
-        clashing = (np.sort(chosen, axis=1) != np.arange(len(self.states))).any(axis=1)
-        if clashing.any():
-            from scipy.optimize import linear_sum_assignment
+    def take_places(self, places: list[tuple[int, int, bool]]) -> None:
+        """Take inputs that were read for these places."""
+        self.places, self.complex = places, any(imaginary for _, _, imaginary in places)
+        self.identity = marks.opaque(self.title, self.blocks, places)
 
-            for point in np.flatnonzero(clashing):
-                chosen[point] = linear_sum_assignment(weights[point], maximize=True)[1]
-        return chosen
-
-    def solve(self, H: Any, keys: list[Any]) -> list[Any]:
+    def _diagonalize(self, H: Any) -> tuple[Any, Any, Any, Any]:
+        """At each point the energies, the vectors, their weights, and the one for each state."""
         energies, vectors = np.linalg.eigh(np.moveaxis(H, 2, 0))
         weights = abs(vectors) ** 2
         for block in self.blocks:
             if len(block) > 1:
                 weights[:, block] = weights[:, block].sum(axis=1, keepdims=True)
-        chosen = self._assign(weights)
+        return energies, vectors, weights, assign(weights)
+
+    def levels(self, H: Any) -> Any:
+        """For each point and state, an energy. Within a block they are in no order."""
+        energies, _, _, chosen = self._diagonalize(H)
+        return np.take_along_axis(energies, chosen, axis=1)
+
+    def solve(self, H: Any, keys: list[Any]) -> list[Any]:
+        energies, vectors, weights, chosen = self._diagonalize(H)
         solved: dict[int, dict[str, Any]] = {}
         results = []
         for name, a, *rest in keys:
@@ -68,6 +75,10 @@ class Eigensolver(MatrixKernel):
             if name == "stray" and rest[0]:
                 own = np.take_along_axis(weights, chosen[:, None, a : a + 1], axis=2)
                 results.append(1 - own[:, list(rest[0]), 0].sum(axis=1))
+            elif name == "gap":
+                levels, own = np.take_along_axis(energies, chosen, axis=1), list(rest[0])
+                gaps = levels[:, own, None] - np.delete(levels, own, axis=1)[:, None]
+                results.append(abs(gaps).min(axis=(1, 2)) if gaps.size else np.ptp(levels, axis=1))
             elif name == "stray":
                 results.append(solved[n][name])
             else:
@@ -95,13 +106,30 @@ class Eigensolver(MatrixKernel):
             return (
                 f"exact cannot label {ket_text(self.states[key[1]], self.space)} with confidence: "
                 f"a share of {share} of its dressed state lies elsewhere. Put the mixed states in "
-                "one block with keep=[…], or use npad"
+                "one block with keep=[…]"
             )
 
         # Energies that are only used as a sum may swap their labels.
-        lone = {x[1] for x in alike if x[0] == "H" and len(self.blocks[self.block_of[x[1]]]) == 1}
+        keys = [x.data[1] for x in alike if x.data[0] is self and _same(x.args, args)]
+        lone = {x[1] for x in keys if x[0] == "H" and len(self.blocks[self.block_of[x[1]]]) == 1}
         group = tuple(sorted(lone)) if key[0] == "H" and key[1] in lone and len(lone) > 1 else ()
-        return [Watch(calls(self, args, [("stray", key[1], group)])[0], 1 - _CONFIDENT, message)]
+        return [Watch(calls(self, args, [("stray", key[1], group)])[0], 1 - CONFIDENT, message)]
+
+
+def _same(first: tuple[Node, ...], second: tuple[Node, ...]) -> bool:
+    return first is second or [x.mark for x in first] == [x.mark for x in second]
+
+
+def assign(weights: Any) -> Any:
+    """For each point and state, its eigenvector: one to one, with the most weight in all."""
+    chosen = weights.argmax(axis=2)
+    clashing = (np.sort(chosen, axis=1) != np.arange(weights.shape[1])).any(axis=1)
+    if clashing.any():
+        from scipy.optimize import linear_sum_assignment
+
+        for point in np.flatnonzero(clashing):
+            chosen[point] = linear_sum_assignment(weights[point], maximize=True)[1]
+    return chosen
 
 
 def _least_action(energies: Any, vectors: Any, block: list[int]) -> dict[str, Any]:

@@ -11,6 +11,8 @@ Pair = tuple[int, int]
 
 # A detuning within rounding of zero is a resonance, so the pair's first state goes up.
 _ROUNDING = 4 * np.finfo(float).eps
+# A dressed state with this much of a bare state is the only one, whatever the rounding.
+_CLEAR = 0.51
 
 
 def rotate(H: Any, a: int, b: int, U: Any = None) -> tuple[Any, Any]:
@@ -39,8 +41,10 @@ def pull(couplings: Any, gaps: Any) -> Any:
     return sizes * (sizes / (spans + (spans == 0)))
 
 
-def largest_first(H: Any, removed: Any, tol: float, most: int) -> tuple[list[Pair], bool]:
-    """Rotate the largest coupling marked in `removed` until none exceeds tol.
+def largest_first(
+    H: Any, removed: Any, tol: float, most: int, U: Any = None
+) -> tuple[list[Pair], bool]:
+    """Rotate the largest coupling marked in `removed` until none exceeds tol, and U along with H.
 
     Returns the pivots, and whether `most` of them were enough.
     """
@@ -50,7 +54,7 @@ def largest_first(H: Any, removed: Any, tol: float, most: int) -> tuple[list[Pai
         a, b = sorted(divmod(int(sizes.argmax()), len(H)))
         if sizes[a, b] <= tol or len(pivots) >= most:
             return pivots, bool(sizes[a, b] <= tol)
-        rotate(H, a, b)
+        rotate(H, a, b, U)
         pivots.append((a, b))
         for row in (a, b):
             sizes[row] = sizes[:, row] = abs(H[row]) * removed[row]
@@ -74,6 +78,8 @@ class Neighbourhood:
         #: The couplings that were read, and the rotations made, by position in `states`.
         self.links: list[Pair] = []
         self.pivots: list[Pair] = []
+        #: The row that is being freed of its couplings.
+        self.row = 0
         self._index: dict[State, int] = {}
         self._bare: dict[int, Any] = {0: 1.0}  # the bare target in the rotated basis
         self._opened: set[int] = set()
@@ -113,19 +119,19 @@ class Neighbourhood:
         Each is taken to lead on to a state whose dressed energy is `closest` from the target's.
         """
         while True:
-            H = self._matrix()
-            gaps = abs(H.diagonal().real - H[0, 0].real)
-            pulls = pull(H[0], np.minimum(gaps, closest))
-            pulls[0] = 0
+            H, row = self._matrix(), self.row
+            gaps = abs(H.diagonal().real - H[row, row].real)
+            pulls = pull(H[row], np.minimum(gaps, closest))
+            pulls[row] = 0
             # Undressed gaps only estimate the pull, and a ZZ adds up four energies.
             if pulls.sum() <= tol / 8 or len(self.pivots) >= most:
                 return bool(pulls.sum() <= tol)
-            a, b = 0, int(pulls.argmax())
+            a, b = row, int(pulls.argmax())
             # A strong coupling of b to a third state would hand the amplitude back and forth.
             feedback = abs(H[b]) - 0.3 * np.sqrt(gaps) * np.sqrt(gaps[b])
-            feedback[0] = feedback[b] = 0
+            feedback[row] = feedback[b] = 0
             third = int(feedback.argmax())
-            if feedback[third] > 0 and abs(H[b, third]) > abs(H[0, b]):
+            if feedback[third] > 0 and abs(H[b, third]) > abs(H[row, b]):
                 a = third
             if self.states[b] < self.states[a]:
                 a, b = b, a
@@ -137,10 +143,25 @@ class Neighbourhood:
             x, y = self._bare.get(a, 0), self._bare.get(b, 0)
             self._bare[a], self._bare[b] = cosine * x + sine * y, cosine * y - sine.conjugate() * x
 
+    def find_level(self, tol: float, most: int, check_size: Callable[[int], None]) -> bool:
+        """Like `converge`, but go on to other rows while one may hold over half of the target."""
+        tried: dict[int, float] = {}
+        while converged := self.converge(tol, most, check_size):
+            tried[self.row] = abs(self._bare[self.row]) ** 2
+            untried = {at: abs(x) ** 2 for at, x in self._bare.items() if at not in tried}
+            if tried[self.row] >= _CLEAR:
+                break
+            if sum(untried.values()) < _CLEAR:
+                # No level has the label. Those of the first rows are distinct, as a sum needs.
+                self.row = 0
+                return self.converge(tol, most, check_size)
+            self.row = max(untried, key=untried.__getitem__)
+        return converged
+
+    def loose(self) -> float:
+        """The norm of the couplings that the target has left."""
+        return float(np.linalg.norm(np.delete(self._matrix()[self.row], self.row)))
+
     def energy(self) -> float:
         """The target's energy after the rotations."""
-        return float(self._store[0, 0].real)
-
-    def overlap(self) -> float:
-        """The weight of the bare target in its dressed state."""
-        return float(abs(self._bare[0]) ** 2)
+        return float(self._store[self.row, self.row].real)

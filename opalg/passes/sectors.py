@@ -181,7 +181,9 @@ class Sectors:
     def _kernel(self, state: State) -> tuple[MatrixKernel, tuple[Node, ...]]:
         if state not in self._kernels:
             states = sector_of(self.H, state, self.space)
-            self._kernels.update(dict.fromkeys(states, self._make(states)))
+            # The first state is stored first, so an interrupted update is finished with its kernel.
+            made = self._kernels.get(states[0]) or self._make(states)
+            self._kernels.update(dict.fromkeys(states, made))
         return self._kernels[state]
 
     def states(self, state: State) -> list[State]:

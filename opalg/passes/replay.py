@@ -1,0 +1,130 @@
+"""Recorded rotations as a kernel: applied to numbers, or written out as a formula."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from opalg.fock.labels import Stage
+from opalg.fock.states import State
+from opalg.passes import jacobi
+from opalg.passes.npad import Pivot, Rotations
+from opalg.passes.sectors import MatrixKernel
+from opalg.passes.verification import Verifier
+from opalg.scalar import marks
+from opalg.scalar.arithmetic import im, norm_squared, re
+from opalg.scalar.functions import sqrt
+from opalg.scalar.node import ONE, Node, Watch, weighted
+
+
+class Replay(MatrixKernel):
+    """Applies recorded rotations. Inputs beyond those of its `places` are for the verifier.
+
+    Beside entries of H and U, and the "sine" of a rotation, it gives for a state:
+
+    - "loose": the norm of its couplings that should be gone;
+    - "stray": the share of its dressed state that lies on other states;
+    - "leak": the shares that leave its block, summed over the block;
+    - "error": how far its block's spectrum is from the eigensolver's. This has no formula.
+    """
+
+    title = "npad"
+
+    def __init__(self, states: list[State], stage: Stage) -> None:
+        super().__init__(states, stage.space)
+        self.stage = stage
+
+    def record(
+        self, pivots: list[jacobi.Pair], moved: dict[int, tuple[int, int]], verifier: Verifier
+    ) -> None:
+        """Fix the rotations, and the row and the sign of each level that they leave elsewhere."""
+        self.pivots, self.moved, self.verifier = pivots, moved, verifier
+        self.identity = marks.opaque(
+            self.title, self.places, pivots, sorted(moved.items()), verifier.solver.identity
+        )
+        self.expanded_size = len(pivots) * (2 * len(self.states) + 12)
+
+    def _block(self, a: int) -> tuple[list[int], list[int]]:
+        """The states in the block of this one, and the others."""
+        solver = self.verifier.solver
+        own = solver.block_of[a]
+        return solver.blocks[own], [b for b in range(len(self.states)) if solver.block_of[b] != own]
+
+    def run(self, inputs: Any, keys: Sequence[Hashable]) -> Any:
+        return super().run(inputs[: len(self.places)], keys)
+
+    def solve(self, H: Any, keys: list[Any]) -> list[Any]:
+        names = {key[0] for key in keys}
+        wanted = self.verifier.solver.levels(H) if "error" in names else None
+        H = H[:, :, 0] if H.shape[2] == 1 else H
+        # Only the columns of U that are asked about are rotated.
+        asked = {key[2 if key[0] == "U" else 1] for key in keys if key[0] in ("U", "stray")}
+        columns = list(range(len(H))) if "leak" in names else sorted(asked)
+        column = {b: at for at, b in enumerate(columns)}
+        U = np.zeros((len(H), len(columns), *H.shape[2:]), H.dtype)
+        U[columns, range(len(columns))] = 1
+        sines = [jacobi.rotate(H, a, b, U if columns else None)[1] for a, b in self.pivots]
+        if self.moved:
+            rows = np.arange(len(H))
+            for a, (row, sign) in self.moved.items():
+                rows[a] = row
+                for part in (H[row], H[:, row], U[row]):
+                    part *= sign
+            H, U = H[np.ix_(rows, rows)], U[rows]
+        results = []
+        for name, a, *rest in keys:
+            if name == "sine":
+                value = abs(sines[a])
+            elif name == "loose":
+                value = np.linalg.norm(H[a, self._block(a)[1]], axis=0)
+            elif name == "stray":
+                value = 1 - abs(U[a, column[a]]) ** 2
+            elif name == "leak":
+                value = (abs(U[np.ix_(*self._block(a))]) ** 2).sum(axis=(0, 1))
+            elif name == "error" and wanted is not None:
+                block = self._block(a)[0]
+                found = np.linalg.eigvalsh(np.atleast_3d(H[np.ix_(block, block)]).T)
+                value = abs(found - np.sort(wanted[:, block])).max(axis=1)
+            else:
+                value = H[a, rest[0]] if name == "H" else U[a, column[rest[0]]]
+                value = value.imag if rest[1] else value.real
+            results.append(np.atleast_1d(value))
+        return results
+
+    def expand(self, args: tuple[Node, ...], keys: Sequence[Any]) -> list[Node]:
+        states = self.states
+        pivots = [
+            Pivot(states[a], states[b], n, replace(self.stage, iteration=n + 1))
+            for n, (a, b) in enumerate(self.pivots)
+        ]
+        rotations = Rotations(self.table(args[: len(self.places)]), pivots)
+
+        def entry(a: int, b: int) -> Node:
+            (m, left), (n, right) = (self.moved.get(x, (x, 1)) for x in (a, b))
+            return weighted([(left * right, rotations.entry(rotations.H, states[m], states[n]))])
+
+        def amplitude(a: int, b: int) -> Node:
+            row, sign = self.moved.get(a, (a, 1))
+            return weighted([(sign, rotations.amplitude(states[row], states[b]))])
+
+        def squares(nodes: list[Node]) -> Node:
+            return weighted([(1, norm_squared(x)) for x in nodes])
+
+        results = []
+        for name, a, *rest in keys:
+            if name == "loose":
+                value = sqrt(squares([entry(a, b) for b in self._block(a)[1]]))
+            elif name == "stray":
+                value = weighted([(1, ONE), (-1, norm_squared(amplitude(a, a)))])
+            elif name == "leak":
+                block, others = self._block(a)
+                value = squares([amplitude(m, n) for m in block for n in others])
+            else:
+                value = (entry if name == "H" else amplitude)(a, rest[0])
+                value = im(value) if rest[1] else re(value)
+            results.append(value)
+        return results
+
+    def watches(self, args: tuple[Node, ...], key: Any, alike: Sequence[Any]) -> list[Watch]:
+        return self.verifier.watches(self, args, key, alike)
