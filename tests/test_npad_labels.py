@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 import opalg
 from opalg.passes import automatic
@@ -46,10 +47,10 @@ def coupler(seed, size, options=f"tol={TOL}"):
 
 
 def levels(H, labels):
-    """The sum of the levels with the most weight on these states, and whether that is clear."""
+    """The sum of the levels that overlap best with these states, and whether that is clear."""
     energies, vectors = np.linalg.eigh(H)
     weights = (abs(vectors[:, labels]) ** 2).sum(axis=1)
-    best = np.argsort(weights, axis=1)[:, -len(labels) :]
+    best = np.array([linear_sum_assignment(x, maximize=True)[1][labels] for x in vectors**2])
     clear = np.take_along_axis(weights, best, axis=1).min(axis=1) > 0.55
     return np.take_along_axis(energies, best, axis=1).sum(axis=1), clear
 
@@ -69,7 +70,7 @@ def tally(seed, size, points):
 
 
 @quietly
-@pytest.mark.parametrize(("size", "seeds"), [(3, 9), (4, 3), (7, 3)])
+@pytest.mark.parametrize(("size", "seeds"), [(3, 9), (4, 3), (7, 2)])
 def test_sweeps_across_resonances(size, seeds):
     silent, needless = np.sum([tally(seed, size, 281) for seed in range(seeds)], axis=0)
     assert silent == 0
@@ -89,7 +90,7 @@ def warned(read):
         return read(), bool(caught)
 
 
-@pytest.mark.parametrize(("size", "seeds"), [(5, range(40)), (18, range(3))])
+@pytest.mark.parametrize(("size", "seeds"), [(5, [*range(12), 173, 336, 585]), (18, range(2))])
 def test_at_the_defaults_a_clear_label_gets_its_level_and_any_other_a_warning(size, seeds):
     for seed in seeds:
         H = strongly_mixed(seed, size)

@@ -34,6 +34,7 @@ class Replay(MatrixKernel):
     def __init__(self, states: list[State], stage: Stage) -> None:
         super().__init__(states, stage.space)
         self.stage = stage
+        self._last: tuple[object, object] = (None, None)
 
     def record(
         self, pivots: list[jacobi.Pair], moved: dict[int, tuple[int, int]], verifier: Verifier
@@ -52,7 +53,14 @@ class Replay(MatrixKernel):
         return solver.blocks[own], [b for b in range(len(self.states)) if solver.block_of[b] != own]
 
     def run(self, inputs: Any, keys: Sequence[Hashable]) -> Any:
-        return super().run(inputs[: len(self.places)], keys)
+        inputs = np.asarray(inputs[: len(self.places)], dtype=float)
+        if inputs.shape[1] != 1:
+            return super().run(inputs, keys)
+        # On a chip, one energy enters many results at the same point.
+        last, asked = self._last, (inputs.tobytes(), tuple(keys))
+        if last[0] != asked:
+            last = self._last = asked, super().run(inputs, keys)
+        return np.array(last[1])
 
     def solve(self, H: Any, keys: list[Any]) -> list[Any]:
         names = {key[0] for key in keys}
@@ -64,7 +72,8 @@ class Replay(MatrixKernel):
         column = {b: at for at, b in enumerate(columns)}
         U = np.zeros((len(H), len(columns), *H.shape[2:]), H.dtype)
         U[columns, range(len(columns))] = 1
-        sines = [jacobi.rotate(H, a, b, U if columns else None)[1] for a, b in self.pivots]
+        carried = U[:, 0] if len(columns) == 1 else U if columns else None
+        sines = [jacobi.rotate(H, a, b, carried)[1] for a, b in self.pivots]
         if self.moved:
             rows = np.arange(len(H))
             for a, (row, sign) in self.moved.items():

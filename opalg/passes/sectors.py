@@ -76,7 +76,8 @@ class MatrixKernel(Kernel):
             ]
         for a, b in [*((a, a) for a in range(len(states))), *pairs]:
             node = H.total(states[a], states[b])
-            for imaginary, part in ((False, re(node)), (True, im(node))):
+            parts = ((False, node),) if node.real else ((False, re(node)), (True, im(node)))
+            for imaginary, part in parts:
                 if part is not ZERO or (a == b and not imaginary):
                     self.places.append((a, b, imaginary))
                     self.complex |= imaginary

@@ -96,12 +96,17 @@ class _Level:
     def _own(self, *key: object) -> Node:
         return calls(self.replay, self.args, [key])[0]
 
+    @lazy
+    def _left(self) -> list[Node]:
+        """The couplings that are left, and the share that strays."""
+        return calls(self.replay, self.args, [("loose", self.row), ("stray", self.row)])
+
     def _exact(self, *key: object) -> Node:
         return calls(self.verifier.solver, self._inputs, [key])[0]
 
     def convergence(self, as_state: bool) -> Watch:
         """What is left moves an energy in second order, but a dressed state in first."""
-        verifier, loose = self.verifier, self._own("loose", self.row)
+        verifier, loose = self.verifier, self._left[0]
         tol = verifier.tol
         if as_state and tol is not None:
             return Watch(loose, 10 * len(self.replay.states) ** 0.5 * tol, self._unconverged)
@@ -113,12 +118,12 @@ class _Level:
 
     def _converged(self) -> list[Node]:
         """A level without a clear label has nothing to compare with, and is left to `labels`."""
-        unlabelled = weighted([(1 / Fraction(_STRAY), self._own("stray", self.row))])
+        unlabelled = weighted([(1 / Fraction(_STRAY), self._left[1])])
         return [*self._excuses(False), unlabelled]
 
     def labels(self) -> list[Watch]:
         """A dressed state must lie mostly on its label, and a block's states in that block."""
-        stray, excuses = self._own("stray", self.row), partial(self._excuses, True)
+        stray, excuses = self._left[1], partial(self._excuses, True)
         if len(self._block) == 1:
             return [Watch(stray, _STRAY, self._mixed, excuses if len(self.summed) > 1 else None)]
         leak = self._own("leak", self._block[0])
