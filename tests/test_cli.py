@@ -1,10 +1,13 @@
 import json
 import math
+import os
+import subprocess
+import sys
 
 import networkx as nx
 import oracle
 import pytest
-from models import CASES, DEFAULTS, RESONATOR, cli, outputs
+from models import CASES, DEFAULTS, RESONATOR, ROOT, cli, outputs
 
 import opalg
 
@@ -74,3 +77,68 @@ def test_exit_status(write, arguments, status):
     result = cli(*[write(ZETA) if x == "M" else x for x in arguments])
     assert (result.exit_code, result.stdout) == (status, "")
     assert result.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "stream", "text"),
+    [
+        ("emit M χ", "stdout", "def χ(Δ=1.0, é=2.0)"),
+        ("sweep M --over Δ=0:1:2", "stdout", "Δ,χ,χ_untrusted"),
+        ("run M ζ", "stderr", "no ζ. Its outputs are χ"),
+        ("run M --set é", "stderr", "'é' should look like"),
+    ],
+)
+def test_pipes_get_utf8_under_any_code_page(write, command, stream, text):
+    model = write("param Δ = 1, é = 2\noutput χ = Δ*é - 1")
+    run = subprocess.run(
+        [sys.executable, "-m", "opalg", *(model if x == "M" else x for x in command.split())],
+        cwd=ROOT,
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+        capture_output=True,
+    )
+    assert text in getattr(run, stream).decode("utf-8")
+
+
+LINE = "param x = 0, z = 1\noutput y = x - z/4"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve y --for x=0:1 --for z=0:3",
+        "solve y --for=x=0:1 --json --for x=2:3",
+        "run -o a.csv --output b.csv",
+        "run -oa.csv -ob.csv -oa.csv",
+        "check --top 1 --top 2",
+        "explain y --top 1 --top 2",
+        "graph y -o a.json -o b.dot",
+        "graph y -o a.json --detail steps --detail entries",
+        "sweep --over x=0:1:2 -o a.csv -o b.npz",
+        "sweep --over x=0:1:2 --plot a.png --plot b.svg",
+        "sweep --over x=0:1:2 --scheduler tcp://:a --scheduler tcp://:b",
+        "emit y --to c --to latex",
+        "emit y -o a.c -o b.py",
+    ],
+)
+def test_two_values_for_one_option_are_refused(write, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    model, (name, *rest) = write(LINE), command.split()
+    result = cli(name, model, *rest)
+    assert (result.exit_code, result.stdout, list(tmp_path.iterdir())) == (2, "", [model])
+    assert "takes one value" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "again"),
+    [
+        ("solve y --for x=0:1 --json", "--for=x=0:1 --json"),
+        ("emit y --to c", "--to C"),
+        ("explain y --top 2", "--top 02"),
+        ("run -o a.csv", "--output ./a.csv"),
+    ],
+)
+def test_one_value_may_be_given_twice(write, tmp_path, monkeypatch, command, again):
+    monkeypatch.chdir(tmp_path)
+    model, (name, *rest) = write(LINE), command.split()
+    result = cli(name, model, *rest, *again.split())
+    assert (result.exit_code, result.stdout) == (0, cli(name, model, *rest).stdout)

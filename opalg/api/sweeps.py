@@ -262,6 +262,8 @@ def _evaluator(quantities: list[Quantity], scopes: frozenset[Scope]) -> Evaluato
 
 def _quantities(outputs: Any) -> dict[str, Quantity]:
     if hasattr(outputs, "outputs"):
+        if not outputs.outputs and hasattr(outputs, "_why_no_outputs"):
+            raise ModelError(outputs._why_no_outputs())
         outputs = {name: x for name, x in outputs.outputs.items() if as_scalar(x)}
     elif not isinstance(outputs, Mapping):
         listed = outputs if isinstance(outputs, list | tuple) else [outputs]

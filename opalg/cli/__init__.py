@@ -1,7 +1,7 @@
 """The command line: arguments and printing only."""
 
-import contextlib
 import gc
+import io
 import sys
 from typing import Annotated
 
@@ -12,6 +12,7 @@ from opalg.cli.check import check
 from opalg.cli.common import reporting
 from opalg.cli.design import emit, solve, sweep
 from opalg.cli.graphs import explain, graph
+from opalg.cli.repeats import Command
 from opalg.cli.run import run
 
 app = typer.Typer(
@@ -22,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (run, check, graph, explain, sweep, solve, emit):
-    app.command()(reporting(_command))
+    app.command(cls=Command)(reporting(_command))
 
 
 def _show_version(asked: bool) -> None:
@@ -45,6 +46,8 @@ def main() -> None:
     """Run the command line."""
     gc.set_threshold(1_000_000)  # graphs are many objects without cycles
     for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(AttributeError):
-            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        if isinstance(stream, io.TextIOWrapper):
+            # Only a terminal has a reason for its code page. Files and pipes get UTF-8, as -o does.
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     app(prog_name="opalg")

@@ -7,8 +7,17 @@ import typer
 from opalg.algebra.modes import Kind
 from opalg.api import survey
 from opalg.api.operators import Operator
+from opalg.api.quantity import Quantity
 from opalg.api.recipes import Plain
-from opalg.cli.common import ModelFile, Settings, located, number, open_model, print_table
+from opalg.cli.common import (
+    ModelFile,
+    Settings,
+    located,
+    number,
+    open_model,
+    print_table,
+    warn_of_missing_outputs,
+)
 from opalg.errors import ParameterError
 from opalg.language.model import Model
 
@@ -20,6 +29,7 @@ def check(
 ) -> None:
     """Validate a model, and summarize its modes, terms, symmetries and near resonances."""
     model = open_model(file, settings)
+    warn_of_missing_outputs(model)
     hamiltonians = _hamiltonians(model)
     for name, H in hamiltonians.items():
         with located(model, name):
@@ -39,6 +49,8 @@ def check(
     for name, H in hamiltonians.items():
         with located(model, name):
             _describe(name, H, top, f" ({model.unit})" if model.unit else "")
+    if not hamiltonians and isinstance(model.get("H"), Quantity):
+        print("\nH is a number: none of its terms holds a mode")
 
 
 def _listed(names: list[str]) -> str:
@@ -82,7 +94,7 @@ def _describe(name: str, H: Plain, top: int, unit: str) -> None:
     counts = ", ".join(f"{count} of order {order}" for order, count in orders.items())
     print(f"\n{name} is Hermitian")
     rows = [
-        ["terms", f"{sum(orders.values())}: {counts}"],
+        ["terms", f"{sum(orders.values())}: {counts}" if orders else "none"],
         ["conserved", _listed(survey.conserved(H))],
     ]
     print_table(rows, "  ")

@@ -15,7 +15,7 @@ import typer
 
 from opalg.api.quantity import Quantity, scalar
 from opalg.api.values import canonical
-from opalg.errors import ModelError, OpalgError, OpalgWarning, current_place
+from opalg.errors import ModelError, OpalgError, OpalgWarning, current_place, warn
 from opalg.files import file_format
 from opalg.language.model import Model, load
 
@@ -32,6 +32,9 @@ Settings = Annotated[
 #: The warnings of the running command so far.
 issued: ContextVar[list[str]] = ContextVar("issued")
 
+#: The commands' arguments that name a file to write.
+WRITTEN = ("path", "plot")
+
 _MOST_WARNINGS = 20
 
 
@@ -42,7 +45,7 @@ def print_fault(fault: OpalgError, file: str) -> None:
 
 def _check_targets(arguments: dict[str, Any]) -> None:
     """Refuse at once to write over the model, or into a folder that is not there."""
-    for path in filter(None, (arguments.get("path"), arguments.get("plot"))):
+    for path in filter(None, map(arguments.get, WRITTEN)):
         if os.path.realpath(path) == os.path.realpath(arguments["file"]):
             raise typer.BadParameter(f"{path} is the model itself")
         if not os.path.isdir(Path(path).parent):
@@ -107,11 +110,19 @@ def open_model(file: str, settings: Sequence[str] | None) -> Model:
     return load(file, assignments(settings, "--set", "g=40MHz"))
 
 
+def warn_of_missing_outputs(model: Model) -> None:
+    """Say why the model has no outputs, or which of its families have no members."""
+    if model.outputs:
+        model._warn_of_empty_families()
+    else:
+        warn(model._why_no_outputs())
+
+
 def one_quantity(model: Model, name: str) -> Quantity:
     """The one number that a name stands for."""
     found = model._named([name])
     if len(found) != 1:
-        raise ModelError(f"{name} is a family. Name one member, such as {next(iter(found), name)}")
+        raise ModelError(f"{name} is a family. Name one member, such as {next(iter(found))}")
     with located(model, name):
         advice = f"{name} is an operator. Take an element, such as <01|{name}|01>"
         return scalar(next(iter(found.values())), advice)

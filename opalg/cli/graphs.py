@@ -37,8 +37,9 @@ def graph(
     """Write the dependency graph of outputs."""
     suffix(path, graphs.TEXTS + graphs.PICTURES, "-o")
     model = open_model(file, settings)
+    chosen = model._named(outputs)
     with located(model, outputs[0] if len(outputs) == 1 else ""):
-        found = model.graph(*outputs, detail=detail.value)
+        found = graphs.graph(chosen, detail.value)
     graphs.save_graph(found, path)
 
 
@@ -74,4 +75,4 @@ def explain(
     direct = value - sum(x.contribution for x in transitions)
     if abs(direct) > 1e-7 * max([abs(value), *(abs(x.contribution) for x in transitions)]):
         rows.append(["", "no other state", "", number(direct, 7) + own, ""])
-    print_table(rows)
+    print_table(rows if rows[1:] else [["no transition contributes to it"]])

@@ -12,7 +12,7 @@ from opalg.api.quantity import Quantity, as_scalar
 from opalg.api.readable import Readable
 from opalg.api.values import UNITS
 from opalg.cli.common import number
-from opalg.errors import ModelError
+from opalg.errors import ModelError, warn
 from opalg.files import cell_text, replacing
 from opalg.fock.states import State, state_text
 from opalg.scalar.node import ZERO
@@ -62,6 +62,8 @@ def show(name: str, output: Expression, unit: str | None, wishes: Wishes) -> lis
     """The output; or if it is no single operator, its elements among the kept or lowest states."""
     if isinstance(output, Effective) and not output._recipe.algebraic:
         parts = _elements(name, output).items()
+        if not parts:
+            warn(f"{name} has only zero elements among its kept or lowest states")
         return [shown for text, x in parts for shown in show(text, x, unit, wishes)]
     shown = Shown(name, unit if output._origin.energy == 1 else None)
     if quantity := as_scalar(output):

@@ -17,9 +17,10 @@ from opalg.cli.common import (
     print_fault,
     print_table,
     suffix,
+    warn_of_missing_outputs,
 )
 from opalg.cli.outputs import Wishes, save_csv, show
-from opalg.errors import ParameterError, PoleError, warn
+from opalg.errors import ParameterError, PoleError
 from opalg.language.model import Model
 
 
@@ -55,8 +56,8 @@ def run(
     symbolic |= bool(definitions) and not (latex or poles)
     model = open_model(file, settings)
     chosen = model._named(outputs)
-    if not chosen:
-        warn("the model has no outputs. Add a line such as `output E = <01|rswt(H, order=2)|01>`")
+    if not outputs:
+        warn_of_missing_outputs(model)
     wishes, shown = Wishes(symbolic, latex, poles, as_json, definitions), []
     faults = []
     for name, output in chosen.items():

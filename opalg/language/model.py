@@ -10,7 +10,7 @@ from opalg.api.expression import Expression
 from opalg.api.graphs import graph
 from opalg.api.values import by_name, canonical
 from opalg.bounds import limits
-from opalg.errors import ModelError, Place, nearest
+from opalg.errors import ModelError, Place, nearest, warn
 from opalg.language.expressions import Names
 from opalg.language.interpreter import Interpreter
 from opalg.language.reading import read_text, unify_newlines
@@ -48,7 +48,7 @@ class Model(Mapping[str, Any]):
         hint = nearest(key, [*values, *self._outputs]) or f". Its outputs are {listed}" * bool(
             listed
         )
-        raise UnknownName(f"the model has no {name}{hint}")
+        raise UnknownName(f"the model has no {name}{hint if values else ': it is empty'}")
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names.values)
@@ -63,20 +63,51 @@ class Model(Mapping[str, Any]):
     def graph(self, *names: str, detail: str = "entries") -> "networkx.DiGraph[str]":
         """One dependency graph for these outputs or definitions; by default for all outputs."""
         listed = [x for name in names for x in ([name] if isinstance(name, str) else name)]
+        if not listed and not self._outputs:
+            raise ModelError(self._why_no_outputs())
         return graph(self._named(listed), detail)
 
     def _named(self, names: Sequence[str] | None) -> dict[str, Expression]:
         """The named values, with families opened; by default all outputs."""
         found = {} if names else self.outputs
+        empty = []
         for name in names or ():
             value = self[name]
             if type(value) is dict:  # Pauli coefficients, of which many are identically zero
                 value = {word: x for word, x in value.items() if x != 0}
+            if isinstance(value, dict) and not value:
+                empty.append(_why_empty(name, value))
             for member in value.values() if isinstance(value, dict) else [value]:
                 if not isinstance(member, Expression):
                     raise ModelError(f"{name} is neither a number nor an operator")
                 found[member._name or name] = member
+        if empty and not found:
+            raise ModelError(empty[0])
+        for reason in empty:
+            warn(reason)
         return found
+
+    def _empty_families(self) -> list[str]:
+        """A sentence for each family that has nothing to show."""
+        return [
+            _why_empty(name, value)
+            for name, value in self._names.values.items()
+            if (isinstance(value, Family) and not value)
+            or (type(value) is dict and all(x == 0 for x in value.values()))
+        ]
+
+    def _warn_of_empty_families(self) -> None:
+        """A list of all outputs would pass over them without a word."""
+        for reason in self._empty_families():
+            warn(reason)
+
+    def _why_no_outputs(self) -> str:
+        """What to tell someone who asks for the outputs of a model that has none."""
+        if not self._names.values:
+            return "the model is empty: it has no modes, parameters or outputs"
+        if reasons := self._empty_families():
+            return f"the model has no outputs. {reasons[0]}"
+        return "the model has no outputs. Add a line such as `output E = <01|rswt(H, order=2)|01>`"
 
     @property
     def outputs(self) -> dict[str, Expression]:
@@ -98,6 +129,12 @@ class Model(Mapping[str, Any]):
     def unit(self) -> str | None:
         """The unit of bare numbers and results, if the model names one."""
         return self._names.scope.unit
+
+
+def _why_empty(name: str, family: object) -> str:
+    if isinstance(family, Family):
+        return f"{name} has no members: its `for` runs over nothing"
+    return f"{name} has only Pauli coefficients that are zero"
 
 
 def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Model:

@@ -42,6 +42,8 @@ class Table(Sequence["Row"]):
     def __init__(self, file: str, text: str, unit: str | None) -> None:
         self.file, self.unit = file, unit
         self.delimiter, records = _split(text, file)
+        if not any(cell.strip(_DELIMITERS + " ") for _, cells in records for cell in cells):
+            raise ModelError(f"{file} is empty: it needs a row of column names, and numbers below")
         start = _header_position(records)
         if start is None:
             raise ModelError(
