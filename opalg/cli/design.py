@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -26,7 +26,6 @@ from opalg.cli.common import (
     open_model,
     suffix,
 )
-from opalg.errors import OpalgError
 from opalg.files import replacing
 
 
@@ -62,25 +61,12 @@ def _progress_bar(shown: bool) -> Iterator[Callable[[int, int], None] | None]:
         )
 
 
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Executor | None]:
+def _executor(address: str | None, patience: float) -> AbstractContextManager[Executor | None]:
     if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client, KilledWorker
-        from distributed.client import CancelledError
-    except ImportError:
-        raise OpalgError("--scheduler needs Dask: install opalg with its [dask] extra") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError, TypeError) as fault:
-        raise OpalgError(f"cannot reach a Dask scheduler at {address}: {fault}") from None
-    try:
-        with client:
-            yield client.get_executor(pure=False)
-    except (CancelledError, KilledWorker, ImportError, OSError) as fault:
-        raise OpalgError(f"the cluster at {address} did not finish the sweep: {fault!r}") from None
+        return nullcontext()
+    from opalg.cli.cluster import cluster
+
+    return cluster(address, patience)
 
 
 def sweep(
@@ -97,10 +83,18 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
+    patience: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", help="How long the scheduler may be silent or lack workers."
+        ),
+    ] = 20,
     settings: Settings = None,
 ) -> None:
     """Evaluate outputs on a grid. Without -o or --plot, csv goes to stdout."""
     axes = _ranges(over, "--over", "g=0:0.1:200")
+    if not 0 < patience <= 1e6:
+        raise typer.BadParameter("it must be above 0 and at most 1e6", param_hint="--patience")
     if path:
         suffix(path, sweeps.FORMATS, "-o")
     if plot:
@@ -108,11 +102,12 @@ def sweep(
         if len(axes) > 2:
             raise typer.BadParameter("a plot takes one or two axes", param_hint="--plot")
     model = open_model(file, settings)
+    if model.outputs and not outputs:
+        model._warn_of_empty_families()
+    chosen = model._named(outputs) if outputs else model
     bar = sys.stderr.isatty() and bool(path or plot or not sys.stdout.isatty())
-    with _cluster(scheduler) as executor, _progress_bar(bar) as progress:
-        result = sweeps.Sweep(
-            model._named(outputs) if outputs else model, axes, None, executor, progress
-        )
+    with _executor(scheduler, patience) as executor, _progress_bar(bar) as progress:
+        result = sweeps.Sweep(chosen, axes, None, executor, progress)
         shown = result._thinned() if plot else None
         if shown is result or (shown is not None and not path):
             shown.untrusted  # noqa: B018 (computes it once, with its warnings)
