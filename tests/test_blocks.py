@@ -28,7 +28,8 @@ def least_action(H, block):
     X = np.linalg.eigh(H)[1]
     inside = np.isin(ROWS, block)
     X_bd = X * (inside[:, None] == inside)
-    T = X @ X_bd.conj().T @ np.linalg.inv(scipy.linalg.sqrtm(X_bd @ X_bd.conj().T))
+    root = scipy.linalg.sqrtm(X_bd @ X_bd.conj().T).astype(complex)  # older SciPy widens it
+    T = X @ X_bd.conj().T @ np.linalg.inv(root)
     return T.conj().T @ H @ T
 
 

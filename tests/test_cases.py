@@ -1,9 +1,13 @@
 """The reference models. Their values come from dense and high-precision calculations."""
 
 import json
+import os
+import shlex
+import subprocess
+import sys
 
 import pytest
-from models import CASES, cli
+from models import CASES, ROOT, cli
 
 
 @pytest.mark.parametrize("path", sorted(CASES.rglob("*.ham")), ids=lambda path: path.stem)
@@ -18,3 +22,19 @@ def test_case(path):
         found = json.loads(result.stdout)["outputs"][name]
         wanted = complex(*value) if isinstance(value, list) else value
         assert complex(found["value"], found.get("imag", 0)) == pytest.approx(wanted, 1e-8, 1e-13)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the command is made as a shell script")
+def test_a_program_written_against_the_release_runs_unchanged(write, tmp_path):
+    # The program calls `opalg`, which must be this checkout's whatever is on the PATH.
+    write(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m opalg "$@"\n', "opalg").chmod(0o755)
+    (folder := tmp_path / "empty").mkdir()
+    path = os.pathsep.join([str(tmp_path), os.environ.get("PATH", os.defpath)])
+    run = subprocess.run(
+        [sys.executable, CASES / "released" / "program.py"],
+        cwd=folder,
+        env=os.environ | {"PATH": path, "PYTHONPATH": str(ROOT)},
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert run.returncode == 0, run.stderr
