@@ -1,30 +1,26 @@
 """Normal-ordered products of ladder operators, multiplied by closed formula."""
 
-from functools import lru_cache
-from math import comb, factorial
+from typing import NamedTuple
 
-from opalg.algebra.modes import Kind, Mode
+from opalg.algebra.subsystems.mode import Mode
 
-#: Triples (mode, p, q) sorted by mode: the product of a†^p a^q over the modes, left to right.
+#: Triples (mode, p, q) sorted by mode: the product of their local operators, left to right.
 Monomial = tuple[tuple[Mode, int, int], ...]
 
 IDENTITY: Monomial = ()
 
 
-@lru_cache(maxsize=16384)
-def _reorder(boson: bool, p: int, q: int, r: int, s: int) -> tuple[tuple[int, int, int], ...]:
-    """a†^p a^q a†^r a^s of one mode, as (weight, creators, annihilators) triples."""
-    if boson:
-        return tuple(
-            (factorial(k) * comb(q, k) * comb(r, k), p + r - k, q + s - k)
-            for k in range(min(q, r) + 1)
-        )
-    found = ((1, p, s), (-1, p + 1, s + 1)) if q and r else ((1, p + r, q + s),)
-    return tuple(term for term in found if term[1] < 2 and term[2] < 2)
+class Letter(NamedTuple):
+    """One factor of a monomial as it is written."""
+
+    place: int
+    mode: Mode
+    p: int
+    q: int
 
 
 def _odd_fermions(monomial: Monomial) -> list[Mode]:
-    return [mode for mode, p, q in monomial if p != q and mode.kind is Kind.FERMION]
+    return [mode for mode, p, q in monomial if p != q and mode.anticommutes]
 
 
 def is_odd(monomial: Monomial) -> bool:
@@ -42,7 +38,7 @@ def product(left: Monomial, right: Monomial) -> list[tuple[int, Monomial]]:
     second = {factor[0]: factor for factor in right}
     for mode in sorted(first.keys() | second.keys()):
         if mode in first and mode in second:
-            ways = _reorder(mode.kind is Kind.BOSON, *first[mode][1:], *second[mode][1:])
+            ways = mode.multiply(*first[mode][1:], *second[mode][1:])
             terms = [
                 (weight * count, head + ((mode, p, q),) if p or q else head)
                 for weight, head in terms
@@ -74,23 +70,17 @@ def changes(monomial: Monomial) -> dict[Mode, int]:
     return {mode: p - q for mode, p, q in monomial if p != q}
 
 
-def creators_first(monomial: Monomial) -> tuple[int, list[tuple[Mode, bool, int]]]:
-    """A sign, and factors (mode, is a creator, power) with every creator on the left."""
-    factors = [
-        (mode, creates, power)
-        for mode, p, q in monomial
-        for creates, power in ((True, p), (False, q))
-        if power
+def written(monomial: Monomial) -> tuple[int, list[Letter]]:
+    """A sign, and the factors with every creator on the left."""
+    letters = [
+        Letter(place, mode, r, s) for mode, p, q in monomial for place, r, s in mode.letters(p, q)
     ]
-    fermions = [creates for mode, creates, _ in factors if mode.kind is Kind.FERMION]
-    crossings = sum(fermions[:at].count(False) for at, creates in enumerate(fermions) if creates)
-    return (-1) ** crossings, sorted(factors, key=lambda factor: not factor[1])
+    places = [letter.place for letter in letters if letter.mode.anticommutes]
+    crossings = sum(a > b for at, b in enumerate(places) for a in places[:at])
+    return (-1) ** crossings, sorted(letters, key=lambda letter: letter.place)
 
 
 def monomial_text(monomial: Monomial) -> str:
     """The monomial in the model language, up to its sign."""
-    words = [
-        mode.name + "'" * creates + (f"^{power}" if power > 1 else "")
-        for mode, creates, power in creators_first(monomial)[1]
-    ]
+    words = [mode.spell(p, q, mode.name, "ham") for _, mode, p, q in written(monomial)[1]]
     return "*".join(words) or "1"

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from math import comb
 
 from opalg.algebra import monomial as monomials
-from opalg.algebra.modes import Kind, Mode
 from opalg.algebra.monomial import IDENTITY, Monomial
+from opalg.algebra.subsystems.mode import Mode
 from opalg.backends.point import Point
 from opalg.bounds import limits
 from opalg.errors import PoleError
@@ -108,7 +108,7 @@ def _commuting_parts(polynomial: Polynomial) -> list[Polynomial]:
     parts: dict[Mode | None, Polynomial] = {}
     for monomial, coefficient in polynomial.items():
         mode = monomial[0][0] if monomial else None
-        if len(monomial) > 1 or (mode and mode.kind is Kind.FERMION):
+        if len(monomial) > 1 or (mode and mode.anticommutes):
             return [polynomial]
         parts.setdefault(mode, {})[monomial] = coefficient
     return [parts[mode] for mode in sorted(parts, key=lambda mode: mode or 0)] or [polynomial]

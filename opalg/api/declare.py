@@ -4,7 +4,10 @@ import re
 import weakref
 from typing import Any
 
-from opalg.algebra.modes import Kind, Register, Space
+from opalg.algebra.space import Register, Space
+from opalg.algebra.subsystems.boson import Boson
+from opalg.algebra.subsystems.mode import Mode
+from opalg.algebra.subsystems.two_level import Fermion, Qubit
 from opalg.api.expression import Origin
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity, whole_number
@@ -14,13 +17,13 @@ from opalg.errors import ModelError
 from opalg.scalar.node import ONE, Op, Parameter, symbol
 
 
-def annihilator(space: Space, name: str, kind: Kind, levels: int | None) -> Operator:
+def annihilator(space: Space, name: str, kind: type[Mode], levels: int | None) -> Operator:
     """Add a mode to a space of one register."""
-    mode = space.registers[0].declare(name, kind, levels)
+    space.registers[0].add(mode := kind.new(name, levels))
     return Operator({((mode, 0, 1),): ONE}, space, Origin())
 
 
-def _declare(names: str, kind: Kind, levels: Any = None) -> Any:
+def _declare(names: str, kind: type[Mode], levels: Any = None) -> Any:
     words = names.replace(",", " ").split() if isinstance(names, str) else []
     if not words or isinstance(levels, str):
         raise ModelError('give the names in one string, such as "r q1 q2" or "q[127]"')
@@ -48,17 +51,17 @@ def modes(names: str, levels: int | None = None) -> Any:
     >>> (r * q).modes
     ['r', 'q']
     """
-    return _declare(names, Kind.BOSON, levels)
+    return _declare(names, Boson, levels)
 
 
 def qubits(names: str) -> Any:
     """The lowering operators σ₋ of new two-level systems."""
-    return _declare(names, Kind.QUBIT)
+    return _declare(names, Qubit, 2)
 
 
 def fermions(names: str) -> Any:
     """The annihilators of new fermionic modes."""
-    return _declare(names, Kind.FERMION)
+    return _declare(names, Fermion, 2)
 
 
 def param(name: str, default: Any = None, unit: str | None = None) -> Quantity:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from opalg.algebra.modes import Kind, Mode
+from opalg.algebra.subsystems.mode import Mode
 from opalg.api.evaluation import Evaluator
 from opalg.api.kets import member, read_state
 from opalg.api.quantity import whole_number
@@ -27,7 +27,7 @@ def _sizes(recipe: Recipe, levels: Any) -> dict[Mode, int]:
         asked = {
             mode: levels
             for mode in recipe.space.modes
-            if mode.kind is Kind.BOSON and levels is not None
+            if mode.own_levels is None and levels is not None
         }
     sizes = {mode: whole_number(count, "levels", 1) for mode, count in asked.items()}
     for mode, size in sizes.items():

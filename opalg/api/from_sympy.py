@@ -5,7 +5,10 @@ from collections.abc import Hashable, Iterable
 from fractions import Fraction
 from typing import Any
 
-from opalg.algebra.modes import Kind, Mode, Register, Space, new_mode
+from opalg.algebra.space import Register, Space
+from opalg.algebra.subsystems.boson import Boson
+from opalg.algebra.subsystems.mode import Mode
+from opalg.algebra.subsystems.two_level import Fermion, Qubit
 from opalg.api import functions
 from opalg.api.expression import Expression, Origin, expression, total
 from opalg.api.kets import mode_of
@@ -29,11 +32,12 @@ _PAULI = {
     "SigmaMinus": lambda qubit: qubit,
     "SigmaPlus": functions.dag,
 }
-_KINDS = {"BosonOp": Kind.BOSON, "FermionOp": Kind.FERMION} | dict.fromkeys(_PAULI, Kind.QUBIT)
+_KINDS: dict[str, type[Mode]] = {"BosonOp": Boson, "FermionOp": Fermion}
+_KINDS |= dict.fromkeys(_PAULI, Qubit)
 
 
 #: The mode of each SymPy operator that any call has met, by its kind and label.
-_shared: dict[tuple[Kind, Hashable], Mode] = {}
+_shared: dict[tuple[type[Mode], Hashable], Mode] = {}
 
 
 def _mode_name(operator: Any) -> str:
@@ -44,8 +48,7 @@ def _mode_name(operator: Any) -> str:
 def _shared_mode(operator: Any) -> Mode:
     key = _KINDS[type(operator).__name__], operator.name
     if key not in _shared:
-        mode = new_mode(_mode_name(operator), key[0])
-        mode.label = operator.name
+        mode = key[0].new(_mode_name(operator), None if key[0] is Boson else 2, operator.name)
         _shared.setdefault(key, mode)
     return _shared[key]
 
@@ -77,7 +80,7 @@ class Converter:
             self._modes[name] = Operator({((mode, 0, 1),): ONE}, space, Origin())
         for x in ladders:
             name = _mode_name(x)
-            if mode_of(self._modes[name]).kind is not _KINDS[type(x).__name__]:
+            if type(mode_of(self._modes[name])) is not _KINDS[type(x).__name__]:
                 raise ModelError(f"{name} is the name of modes of two kinds")
             if self._labels.setdefault(name, x.name) != x.name:
                 raise ModelError(f"two different labels of SymPy's operators both read {name}")

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from opalg.algebra.modes import Kind
 from opalg.algebra.polynomial import unmatched
+from opalg.algebra.subsystems.two_level import Qubit
 from opalg.api.expression import Expression, Origin, expression, total
 from opalg.api.kets import mode_of
 from opalg.api.operators import Operator
@@ -84,11 +84,9 @@ def hc(X: Any) -> Any:
 
 
 def _qubit(value: Any, name: str) -> Any:
-    if mode_of(value).kind is not Kind.QUBIT:
+    if not isinstance(mode_of(value), Qubit):
         mode = mode_of(value)
-        raise ModelError(
-            f"{name} takes a qubit, and {mode.name} was declared with `{mode.kind.value}`"
-        )
+        raise ModelError(f"{name} takes a qubit, and {mode.name} was declared with `{mode.word}`")
     return value
 
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
-from opalg.algebra.modes import Mode, Space
+from opalg.algebra.space import Space
+from opalg.algebra.subsystems.mode import Mode
 from opalg.api.quantity import whole_number
 from opalg.api.values import canonical
 from opalg.errors import ModelError, nearest

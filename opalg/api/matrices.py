@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from opalg.algebra.modes import Mode, Register, Space, new_mode
+from opalg.algebra.space import Register, Space
+from opalg.algebra.subsystems.boson import Boson
+from opalg.algebra.subsystems.mode import Mode
 from opalg.api.expression import Origin, is_sympy, merged, number_node
 from opalg.api.operators import Effective
 from opalg.api.quantity import scalar, whole_number
@@ -25,9 +27,7 @@ _modes: dict[tuple[int, ...], list[Mode]] = {}
 def _space(dims: tuple[int, ...]) -> Space:
     """Matrices of the same dims act on the same modes."""
     if dims not in _modes:
-        made = [new_mode(f"m{at}", levels=levels) for at, levels in enumerate(dims)]
-        for mode in made:
-            mode.label = dims
+        made: list[Mode] = [Boson.new(f"m{at}", levels, dims) for at, levels in enumerate(dims)]
         _modes.setdefault(dims, made)
     return Space([Register(_modes[dims])])
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from opalg.algebra.modes import Kind, Mode
 from opalg.algebra.monomial import Monomial
 from opalg.algebra.polynomial import Polynomial
+from opalg.algebra.subsystems.mode import Finite, Ladder, Mode
 from opalg.api.methods import Series
 from opalg.api.reading import deriving, read_elements
 from opalg.api.recipes import Plain, Recipe
@@ -17,9 +17,9 @@ from opalg.bounds import limits
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
 from opalg.fock.states import State, listing_sign, make_state
-from opalg.fock.symbolic import SymbolicBasis, falling, occupation
+from opalg.fock.symbolic import SymbolicBasis
 from opalg.passes.commutators import Degenerate
-from opalg.scalar.arithmetic import add, combine, inverse, multiply
+from opalg.scalar.arithmetic import add, inverse, multiply
 from opalg.scalar.node import IMAG, ONE, ZERO, Node, Op, Term, const, dot, weighted
 from opalg.scalar.walk import substitute
 
@@ -31,7 +31,7 @@ _SYMBOLIC = SymbolicBasis()
 def number_ordered(recipe: Recipe, basis: Basis = _SYMBOLIC) -> Polynomial:
     """A function f for each ladder monomial, to stand between its creators and its annihilators.
 
-    The variables of f are the `occupation` of each mode, as it is at that place in the product.
+    The variables of f are the `variable` of each mode, as it is at that place in the product.
     """
     if not recipe.algebraic:
         raise ModelError(
@@ -50,15 +50,16 @@ def number_ordered(recipe: Recipe, basis: Basis = _SYMBOLIC) -> Polynomial:
     limits.check(
         "expansion", 20 * len(used) ** (order // 2), f"one operator on {len(used):,} modes", advice
     )
-    two_level = sorted(mode for mode in used if mode.kind is not Kind.BOSON)
-    limits.check("dimension", 2 ** len(two_level), "the number of states of the two-level modes")
+    finite = sorted(mode for mode in used if isinstance(mode, Finite))
+    size = math.prod(mode.levels for mode in finite)
+    limits.check("dimension", size, "the number of states of the two-level modes")
     try:
         matrix, found = recipe.matrix(basis), dict[Monomial, list[Term]]()
-        for counts in itertools.product((0, 1), repeat=len(two_level)):
-            start = make_state(dict(zip(two_level, counts, strict=True)))
+        for counts in itertools.product(*(range(mode.levels) for mode in finite)):
+            start = make_state(dict(zip(finite, counts, strict=True)))
             for end in sorted(matrix.neighbours(start)):
                 if (entry := matrix.total(end, start)) is not ZERO:
-                    monomial, term = _as_term(entry, end, start, two_level, basis)
+                    monomial, term = _as_term(entry, end, start, finite)
                     found.setdefault(monomial, []).append(term)
     except Degenerate:
         return number_ordered(recipe, replace(basis, regulated=True))
@@ -66,30 +67,27 @@ def number_ordered(recipe: Recipe, basis: Basis = _SYMBOLIC) -> Polynomial:
     return {monomial: node for monomial, node in sums.items() if node is not ZERO}
 
 
-def _as_term(
-    entry: Node, end: State, start: State, two_level: list[Mode], basis: Basis
-) -> tuple[Monomial, Term]:
+def _as_term(entry: Node, end: State, start: State, finite: list[Finite]) -> tuple[Monomial, Term]:
     """The monomial that takes `start` to `end`, and the entry as a part of its function."""
-    moves = Counter(dict(end))
-    moves.subtract(dict(start))
-    monomial = tuple((mode, max(k, 0), max(-k, 0)) for mode, k in sorted(moves.items()) if k)
-    made = basis.act(tuple(x for x in monomial if x[0].kind is not Kind.BOSON), start)
+    after, before = dict(end), dict(start)
+    factors = [(mode, max(k, 0), max(-k, 0)) for mode, k in end if isinstance(mode, Ladder)]
+    moves: list[tuple[Mode, int, int]] = []
+    functions = []
+    for mode in finite:
+        local, function = mode.transition(after.get(mode, 0), before.get(mode, 0))
+        moves += [(mode, *local)] if local else []
+        functions += [function] * (function is not ONE)
+    made = Basis().act(tuple(x for x in moves if x[0].anticommutes), start)
     assert made is not None
-    projectors = []
-    for mode in two_level:
-        if not moves[mode]:
-            x, full = occupation(mode), (mode, 1) in start
-            number = combine([(_HALF, x), (_HALF, ONE)]) if mode.kind is Kind.QUBIT else x
-            projectors.append(number if full else combine([(1, ONE), (-1, number)]))
-    return monomial, (made[1].data, (entry, *projectors))
+    return tuple(sorted([*factors, *moves])), (made[1].data, (entry, *functions))
 
 
 def _centred(function: Node, monomial: Monomial) -> Node:
-    """From the n before the annihilators act to the n after, with their amplitude taken out."""
-    lowered = [(mode, q) for mode, _, q in monomial if q and mode.kind is Kind.BOSON]
-    shifts = {occupation(mode).mark: add(occupation(mode), const(q)) for mode, q in lowered}
+    """From the n before the annihilators act to the n after, with their factor taken out."""
+    lowered = [(mode, q) for mode, _, q in monomial if q and isinstance(mode, Ladder)]
+    shifts = {mode.variable.mark: add(mode.variable, const(q)) for mode, q in lowered}
     function = substitute([function], lambda x: shifts.get(x.mark) if x.op is Op.PARAM else None)[0]
-    return dot([(1, (function, *(inverse(falling(mode, q, q)) for mode, q in lowered)))])
+    return dot([(1, (function, *(inverse(mode.factor(0, q, q)) for mode, q in lowered)))])
 
 
 def _low_states(modes: Sequence[Mode], quanta: int) -> Iterator[State]:

@@ -7,9 +7,9 @@ from operator import or_
 from typing import TYPE_CHECKING, Any, Self
 
 from opalg.algebra import polynomial
-from opalg.algebra.modes import Space
-from opalg.algebra.monomial import creators_first, monomial_text
+from opalg.algebra.monomial import monomial_text, written
 from opalg.algebra.polynomial import Polynomial
+from opalg.algebra.space import Space
 from opalg.api.expression import Expression, Origin, expression
 from opalg.api.kets import mode_of
 from opalg.api.quantity import Quantity, as_scalar, whole_number
@@ -93,7 +93,7 @@ class Operator(Readable):
     def terms(self) -> dict[str, Quantity]:
         """Each coefficient by its monomial, such as `a'^2*a^2`."""
         return {
-            monomial_text(monomial): creators_first(monomial)[0] * Quantity(node, self._origin)
+            monomial_text(monomial): written(monomial)[0] * Quantity(node, self._origin)
             for monomial, node in self._polynomial.items()
         }
 

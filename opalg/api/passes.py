@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from opalg.algebra.modes import Space
+from opalg.algebra.space import Space
 from opalg.api.declare import made_small
 from opalg.api.expression import merged
 from opalg.api.kets import member, read_state

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     import networkx
 
     from opalg.api.explanation import Transition
-    from opalg.api.formulas import Formula
     from opalg.api.resonances import Pole
+    from opalg.backends.formula import Formula
 
 
 class Quantity(Expression):
@@ -136,7 +136,7 @@ class Quantity(Expression):
 
     @lazy
     def _formula(self) -> "Formula":
-        from opalg.api.formulas import Formula
+        from opalg.backends.formula import Formula
 
         return Formula(self._node)
 
@@ -153,7 +153,7 @@ class Quantity(Expression):
 
     def steps(self, latex: bool = False) -> str:
         """The derivation as numbered steps under their physical names."""
-        from opalg.api.formulas import steps_text
+        from opalg.backends.formula import steps_text
 
         return steps_text(self._node, self._name or "result", latex)
 
@@ -175,7 +175,7 @@ class Quantity(Expression):
 
     def emit(self, to: str = "python") -> str:
         """The formula as stand-alone "python" or "c" source, or as "latex" steps."""
-        from opalg.api.formulas import emit
+        from opalg.backends.formula import emit
 
         unit = unit_of(self._origin.scopes) if self._origin.energy == 1 else None
         return emit(self._node, self._name or "result", unit, to)

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from opalg.algebra.modes import Space
 from opalg.algebra.polynomial import Polynomial
+from opalg.algebra.space import Space
 from opalg.api import exporting
 from opalg.api.expression import Expression
 from opalg.api.kets import member, read_state
@@ -18,7 +18,7 @@ from opalg.errors import ModelError, OpalgError
 from opalg.fock.states import all_states, listing_sign
 
 if TYPE_CHECKING:
-    from opalg.api.formulas import OperatorFormula
+    from opalg.algebra.formula import OperatorFormula
     from opalg.api.operators import Operator
 
 
@@ -50,14 +50,14 @@ class Readable(Expression):
     def _formula(
         self, reduced: bool = False, definitions: Mapping[str, Any] | None = None
     ) -> "OperatorFormula":
-        from opalg.api.formulas import OperatorFormula
+        from opalg.algebra.formula import OperatorFormula
         from opalg.api.rewriting import rewrite
 
         terms = self._terms()
         if definitions:
             nodes, _ = rewrite(list(terms.values()), self._origin, definitions)
             terms = dict(zip(terms, nodes, strict=True))
-        return OperatorFormula(terms, self._space, self._centred, reduced)
+        return OperatorFormula(terms, self._space.modes if self._centred else [], reduced)
 
     def _repr_latex_(self) -> str | None:
         with suppress(OpalgError):

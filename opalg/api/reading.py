@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import ParamSpec, TypeVar
 
-from opalg.algebra.modes import Kind, Mode
+from opalg.algebra.subsystems.mode import Mode
 from opalg.api.methods import Exact, Pivoting, Series
 from opalg.api.recipes import Given, Pass, Recipe
 from opalg.errors import LimitError, warn
@@ -73,7 +73,7 @@ def _read_within(recipe: Recipe, elements: Sequence[Element], only: frozenset[Mo
     numerical = any(isinstance(part, Exact | Pivoting | Given) for part in parts)
     if series and not numerical:
         modes = recipe.space.modes if only is None else sorted(only)
-        cut = [mode.name for mode in modes if mode.levels and mode.kind is Kind.BOSON]
+        cut = [mode.name for mode in modes if mode.levels != mode.own_levels]
         if cut and read(recipe, elements, replace(basis, uncut=True)).mark != node.mark:
             warn(
                 f"the `levels` of {', '.join(cut[:6])} cut off states that this series passes "

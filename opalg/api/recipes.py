@@ -9,9 +9,10 @@ from functools import reduce
 from operator import or_
 from typing import Any
 
-from opalg.algebra.modes import Mode, Space
 from opalg.algebra.monomial import Monomial, adjoint, changes, is_odd, monomial_text
 from opalg.algebra.polynomial import Polynomial, are_conjugate, unmatched
+from opalg.algebra.space import Space
+from opalg.algebra.subsystems.mode import Mode
 from opalg.bounds import limits
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis

@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
 
-from opalg.algebra.modes import Mode
 from opalg.algebra.monomial import changes
+from opalg.algebra.subsystems.mode import Mode
 from opalg.api.recipes import Plain
 from opalg.backends.point import Point
 from opalg.errors import ParameterError, PoleError

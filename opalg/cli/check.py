@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from opalg.algebra.modes import Kind
 from opalg.api import survey
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity
@@ -63,17 +62,8 @@ def _listed(names: list[str]) -> str:
 
 
 def _modes(model: Model) -> str:
-    return _listed(
-        [
-            mode.name
-            + (
-                f" ({mode.kind.value})"
-                if mode.kind is not Kind.BOSON
-                else f" ({mode.levels} levels)" * bool(mode.levels)
-            )
-            for mode in model._names.space.modes
-        ]
-    )
+    modes = model._names.space.modes
+    return _listed([x.name + f" ({x.description})" * bool(x.description) for x in modes])
 
 
 def _hamiltonians(model: Model) -> dict[str, Plain]:

@@ -119,7 +119,7 @@ def _add_formulas(shown: Shown, quantity: Quantity, wishes: Wishes) -> None:
 def _add_operator(shown: Shown, output: Readable, wishes: Wishes) -> None:
     formula = output._formula(definitions=wishes.definitions)
     if wishes.as_json:
-        shown.fields["expression"] = " ".join(formula.lines("python"))
+        shown.fields["expression"] = formula.python()
     shown.texts.append(formula.text(shown.name, wishes.latex))
     if wishes.latex:
         shown.fields["latex"] = shown.texts[-1]

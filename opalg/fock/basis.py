@@ -1,11 +1,10 @@
 """How ladder operators act on states: the one thing that differs between views of a model."""
 
 from dataclasses import dataclass
-from math import perm
 from typing import ClassVar
 
-from opalg.algebra.modes import Kind, Mode
 from opalg.algebra.monomial import Monomial
+from opalg.algebra.subsystems.mode import Mode
 from opalg.fock.states import State
 from opalg.scalar.arithmetic import scale
 from opalg.scalar.functions import integer_root
@@ -33,27 +32,26 @@ class Basis:
         square, sign = 1, 1
         for mode, p, q in monomial:
             before = held.get(mode, 0)
-            if before < q:
+            square *= mode.square(p, q, before)
+            if not square:
                 return None
-            after = before - q + p
             if p != q:
-                levels = mode.levels
-                if levels and after >= levels and not (self.uncut and mode.kind is Kind.BOSON):
+                after = before - q + p
+                if mode.levels and after >= mode.levels and not self.uncut:
                     return None
-                if mode.kind is Kind.FERMION:
-                    sign *= (-1) ** sum(m < mode and m.kind is Kind.FERMION for m, _ in state)
+                if mode.anticommutes:
+                    sign *= (-1) ** sum(m < mode and m.anticommutes for m, _ in state)
                 if after:
                     held[mode] = after
                 else:
                     del held[mode]
-            square *= perm(before, q) * perm(after, p)
         return tuple(sorted(held.items())), scale(sign, integer_root(square))
 
     def count(self, monomial: Monomial, state: State) -> int | Node:
         """The value of a diagonal monomial. It is what `act` gives, found faster."""
         held, value = dict(state), 1
         for mode, _, q in monomial:
-            value *= perm(held.get(mode, 0), q)
+            value *= mode.count(q, held.get(mode, 0))
         return value
 
     def active(self, state: State) -> list[Mode] | None:

@@ -9,7 +9,7 @@ import heapq
 import math
 from collections.abc import Iterable, Sequence
 
-from opalg.algebra.modes import Mode
+from opalg.algebra.subsystems.mode import Mode
 from opalg.fock.projection import Term
 
 

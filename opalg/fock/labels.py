@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from opalg.algebra.modes import Space
+from opalg.algebra.space import Space
 from opalg.fock.states import State, state_text
 
 _SPELLED = {"δ": "delta", "τ": "tau"}

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from opalg.algebra.modes import Mode
 from opalg.algebra.monomial import Monomial, adjoint
 from opalg.algebra.polynomial import Polynomial
+from opalg.algebra.subsystems.mode import Mode
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
 from opalg.fock.labels import Label, Stage

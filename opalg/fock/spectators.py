@@ -1,6 +1,6 @@
 """A matrix on some modes as an operator on all: the identity on the others."""
 
-from opalg.algebra.modes import Kind, Mode
+from opalg.algebra.subsystems.mode import Mode
 from opalg.fock.labels import Label, Stage
 from opalg.fock.matrix import Matrix
 from opalg.fock.states import State
@@ -22,8 +22,8 @@ def join(own: State, spectators: State) -> State:
 
 def exchange_sign(own: State, spectators: State) -> int:
     """The sign from moving the creators of `own` to the left of those of the spectators."""
-    others = [mode for mode, _ in spectators if mode.kind is Kind.FERMION]
-    crossings = sum(b < a for a, _ in own if a.kind is Kind.FERMION for b in others)
+    others = [mode for mode, _ in spectators if mode.anticommutes]
+    crossings = sum(b < a for a, _ in own if a.anticommutes for b in others)
     return -1 if crossings % 2 else 1
 
 

@@ -4,7 +4,8 @@ import itertools
 import math
 from collections.abc import Mapping
 
-from opalg.algebra.modes import Kind, Mode, Space
+from opalg.algebra.space import Space
+from opalg.algebra.subsystems.mode import Mode
 from opalg.bounds import limits
 from opalg.errors import ModelError
 
@@ -17,14 +18,7 @@ VACUUM: State = ()
 def make_state(occupations: Mapping[Mode, int]) -> State:
     """The state with these occupations, checked against the cut-offs."""
     for mode, count in occupations.items():
-        if count < 0:
-            raise ModelError(f"{mode.name} cannot hold {count} quanta")
-        if mode.levels is not None and count >= mode.levels:
-            fix = ". Raise its `levels`" if mode.kind is Kind.BOSON else ""
-            raise ModelError(
-                f"{mode.name} has {mode.levels} levels, so it holds at most {mode.levels - 1} "
-                f"quanta, not {count}{fix}"
-            )
+        mode.check_level(count)
     return tuple(sorted(pair for pair in occupations.items() if pair[1]))
 
 
@@ -36,7 +30,7 @@ def occupations(state: State, space: Space) -> tuple[int, ...]:
 
 def listing_sign(state: State, space: Space) -> int:
     """The sign of the ket, which creates its fermions as the space lists them, beside the state."""
-    fermions = {mode for mode, _ in state if mode.kind is Kind.FERMION}
+    fermions = {mode for mode, _ in state if mode.anticommutes}
     listed = [mode for mode in space.modes if mode in fermions] if len(fermions) > 1 else []
     return -1 if sum(a > b for a, b in itertools.combinations(listed, 2)) % 2 else 1
 

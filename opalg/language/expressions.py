@@ -9,7 +9,7 @@ from typing import Any
 
 from lark import Token, Tree
 
-from opalg.algebra.modes import Register, Space
+from opalg.algebra.space import Register, Space
 from opalg.api.expression import Expression, Origin, expression, total
 from opalg.api.functions import is_self_adjoint
 from opalg.api.kets import member

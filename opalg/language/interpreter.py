@@ -10,7 +10,8 @@ from typing import Any
 
 from lark import Token, Tree
 
-from opalg.algebra.modes import Kind
+from opalg.algebra.subsystems.boson import Boson
+from opalg.algebra.subsystems.two_level import Fermion, Qubit
 from opalg.api.declare import annihilator, small
 from opalg.api.expression import Expression, Origin
 from opalg.api.quantity import Quantity, scalar
@@ -104,10 +105,13 @@ class Interpreter:
         self.names.scope.unit = here.at(name, known_unit, name.value)
 
     def _modes(self, here: Evaluation, word: Token, targets: Any, cut: Any) -> None:
-        kind, space = Kind(word.value), self.names.space
-        if cut is not None and kind is not Kind.BOSON:
+        kind, space = (
+            {"mode": Boson, "qubit": Qubit, "fermion": Fermion}[word.value],
+            self.names.space,
+        )
+        if cut is not None and kind is not Boson:
             raise here.fault(f"a {word} has two levels, so it takes no `levels`", cut)
-        levels = None if cut is None else here.whole(cut, "levels", 1)
+        levels = (None if kind is Boson else 2) if cut is None else here.whole(cut, "levels", 1)
         for target in targets.children:
             token, *sizes = target.children
             name = self._check_new(here, token)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from opalg.algebra.modes import Space
+from opalg.algebra.space import Space
 from opalg.api import functions, passes
 from opalg.api.expression import Expression, total
 from opalg.api.kets import read_state

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from opalg.algebra.modes import Space
+from opalg.algebra.space import Space
 from opalg.errors import ModelError
 from opalg.fock.matrix import Lifted, Matrix
 from opalg.fock.states import State, ket_text

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from opalg.algebra.modes import Mode
+from opalg.algebra.subsystems.mode import Mode
 from opalg.fock.matrix import Flat, Lifted, Matrix
 from opalg.fock.spectators import Embedded, exchange_sign, join, split
 from opalg.fock.states import State

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from opalg.algebra.modes import Mode
+from opalg.algebra.subsystems.mode import Mode
 from opalg.fock.spectators import split
 from opalg.fock.states import State
 

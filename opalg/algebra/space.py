@@ -1,51 +1,12 @@
-"""Modes, and the order in which kets list them."""
+"""The modes that an operator acts on, and the order in which kets list them."""
 
-import itertools
-import time
 from collections import Counter
-from collections.abc import Hashable, Iterable
-from enum import Enum
+from collections.abc import Iterable
 from operator import attrgetter
 
+from opalg.algebra.subsystems.mode import Mode, serials
 from opalg.bounds import limits
 from opalg.errors import ModelError
-
-# Starting from the clock keeps a mode unpickled from another process apart from this one's.
-# Only the order of serials may reach any output.
-_serials = itertools.count(time.time_ns())
-
-
-class Kind(Enum):
-    """A mode's statistics."""
-
-    BOSON = "mode"
-    QUBIT = "qubit"
-    FERMION = "fermion"
-
-
-class Mode(int):
-    """One degree of freedom. As an int it sorts by declaration and hashes at the speed of C."""
-
-    name: str
-    kind: Kind
-    levels: int | None
-    #: What another library calls it, if it came from one.
-    label: Hashable = None
-
-    def __repr__(self) -> str:
-        return self.name
-
-    __str__ = __repr__
-
-
-def new_mode(name: str, kind: Kind = Kind.BOSON, levels: int | None = None) -> Mode:
-    """A mode that differs from all others."""
-    if levels is not None and levels < 1:
-        raise ModelError(f"levels must be at least 1, not {levels}")
-    mode = Mode(next(_serials))
-    mode.name, mode.kind = name, kind
-    mode.levels = levels if kind is Kind.BOSON else 2
-    return mode
 
 
 class Register:
@@ -56,17 +17,16 @@ class Register:
     """
 
     def __init__(self, shared: Iterable[Mode] = ()) -> None:
-        self.serial = next(_serials)
+        self.serial = next(serials)
         self.modes = list(shared)
         self.members = set(self.modes)
         self.shared = bool(self.modes)
 
-    def declare(self, name: str, kind: Kind = Kind.BOSON, levels: int | None = None) -> Mode:
+    def add(self, mode: Mode) -> None:
         """Add a mode after the others."""
         limits.check("modes", len(self.modes) + 1, "the number of modes")
-        self.modes.append(mode := new_mode(name, kind, levels))
+        self.modes.append(mode)
         self.members.add(mode)
-        return mode
 
 
 class Space:
