@@ -5,8 +5,18 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-BASE = ["errors", "bounds", "threads", "files"]
-LAYERS = ["scalar", "backends", "algebra", "fock", "passes", "dependency", "api", "language"]
+BASE = ["errors", "bounds", "threads", "names", "units", "files"]
+LAYERS = [
+    "scalar",
+    "numeric",
+    "symbolic",
+    "algebra",
+    "fock",
+    "passes",
+    "dependency",
+    "api",
+    "language",
+]
 ORDER = [*BASE, *LAYERS, "__init__", "cli", "__main__"]
 
 

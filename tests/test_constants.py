@@ -83,7 +83,7 @@ def test_products_beyond_the_range_of_doubles(formula, xs):
 
 def test_a_harmless_underflow_needs_no_balls(monkeypatch):
     f, x = opalg.exp(-(opalg.param("x") ** 2)), np.linspace(0, 300, 2000)
-    monkeypatch.setattr("opalg.backends.program.Program.at", lambda *_: pytest.fail("too slow"))
+    monkeypatch.setattr("opalg.numeric.program.Program.at", lambda *_: pytest.fail("too slow"))
     for found in (f.evaluate(x=x), f.compile()(x=x)):
         assert found == pytest.approx(np.exp(-(x**2)), rel=1e-9, abs=1e-315)
 

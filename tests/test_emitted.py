@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import opalg
-from opalg.backends.source import c_source
 from opalg.errors import PoleError
+from opalg.symbolic.source import c_source
 
 needs_gcc = pytest.mark.skipif(not shutil.which("gcc"), reason="gcc is not installed")
 HEADERS = "math complex tgmath float limits errno stdio stdlib stdint string time iso646".split()

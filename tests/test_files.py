@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from models import ROOT, cli
 
-from opalg.files import replacing
+from opalg.files.writing import replacing
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="these are POSIX modes and signals")
 MODEL = "param g = 1, D = 2\noutput x = g^2/D"
@@ -55,7 +55,7 @@ def test_a_replaced_file_keeps_its_mode_and_is_never_more_open(mode, tmp_path, u
 def ended(program, folder):
     """The status of a program that writes over `a`, and the files that it leaves."""
     (folder / "a").write_text("old")
-    head = "import os, signal, sys, threading, time\nfrom opalg.files import replacing\n"
+    head = "import os, signal, sys, threading, time\nfrom opalg.files.writing import replacing\n"
     head += "signal.signal(signal.SIGHUP, signal.SIG_DFL)\n"
     done = subprocess.run(
         [sys.executable, "-c", head + program], cwd=folder, env=ENVIRONMENT, timeout=60

@@ -13,8 +13,8 @@ from matplotlib.mathtext import MathTextParser
 from models import EIGHT, ODD, RESONATOR, resonator, zeta
 
 import opalg
-from opalg.backends import typesetting
-from opalg.backends.naming import latex_name, latex_names, math_name
+from opalg.symbolic import typesetting
+from opalg.symbolic.naming import latex_name, latex_names, math_name
 
 needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is missing")
 NAMES = (

@@ -64,9 +64,9 @@ def test_order_8_and_its_gradient_through_equal_frequencies():
 def test_many_points_on_a_cancelling_pole_share_one_formula(identical, monkeypatch):
     text = RESONATOR.replace("q2, Delta2", "q2, Delta1") if identical else RESONATOR
     quantity = opalg.loads(text + "output x = zz(rswt(H, order=4), q1, q2)")["x"]
-    calls, original = [], opalg.backends.program.Program.at
+    calls, original = [], opalg.numeric.program.Program.at
     monkeypatch.setattr(
-        "opalg.backends.program.Program.at", lambda *a: calls.append(1) or original(*a)
+        "opalg.numeric.program.Program.at", lambda *a: calls.append(1) or original(*a)
     )
     g = np.linspace(0.01, 0.05, 5000)
     wanted = zeta4(**DEFAULTS | {"Delta2": -0.5, "g1": g})

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 from opalg.algebra.monomial import Letter, Monomial, written
 from opalg.algebra.polynomial import Polynomial
 from opalg.algebra.subsystems.mode import LEFT, MIDDLE, RIGHT, Mode, Style
-from opalg.backends import closed, formula
-from opalg.backends.naming import python_name
-from opalg.backends.printing import Latex, Printer
-from opalg.backends.steps import tree_size
 from opalg.bounds import limits
 from opalg.scalar.arithmetic import scale
 from opalg.scalar.node import ZERO, Node, Op
 from opalg.scalar.walk import parameters
+from opalg.symbolic import closed, formula
+from opalg.symbolic.naming import python_name
+from opalg.symbolic.printing import Latex, Printer
+from opalg.symbolic.steps import tree_size
 
 if TYPE_CHECKING:
     import sympy

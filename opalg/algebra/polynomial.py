@@ -6,9 +6,9 @@ from math import comb
 from opalg.algebra import monomial as monomials
 from opalg.algebra.monomial import IDENTITY, Monomial
 from opalg.algebra.subsystems.mode import Mode
-from opalg.backends.point import Point
 from opalg.bounds import limits
 from opalg.errors import PoleError
+from opalg.numeric.point import Point
 from opalg.scalar import marks
 from opalg.scalar.arithmetic import combine, conj, multiply, scale
 from opalg.scalar.node import ONE, ZERO, Node, Parameter

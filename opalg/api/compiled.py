@@ -1,17 +1,15 @@
 """Compiled functions, and gradients."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from opalg.api.arguments import by_name
 from opalg.api.evaluation import Evaluator
-from opalg.api.values import Scope, by_name
 from opalg.scalar.derivative import gradient
 from opalg.scalar.node import ZERO, Node
+from opalg.scalar.scope import Scope
 from opalg.scalar.walk import parameters
 from opalg.threads import lazy
-
-if TYPE_CHECKING:
-    pass
 
 
 class Function:
@@ -19,8 +17,7 @@ class Function:
 
     def __init__(self, root: Node, scopes: frozenset[Scope]) -> None:
         self._evaluator = Evaluator([root], scopes)
-        if (program := self._evaluator.program(True)).compilable:
-            program.batches.runner("compiled")
+        self._evaluator.compile()
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_evaluator": self._evaluator}

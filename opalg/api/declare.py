@@ -8,13 +8,14 @@ from opalg.algebra.space import Register, Space
 from opalg.algebra.subsystems.boson import Boson
 from opalg.algebra.subsystems.mode import Mode
 from opalg.algebra.subsystems.two_level import Fermion, Qubit
-from opalg.api.expression import Origin
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity, whole_number
-from opalg.api.values import Scope, check_name, known_unit, parameter_value
 from opalg.bounds import limits
 from opalg.errors import ModelError
+from opalg.names import check_name
 from opalg.scalar.node import ONE, Op, Parameter, symbol
+from opalg.scalar.scope import Origin, Scope
+from opalg.units import known_unit, parameter_value
 
 
 def annihilator(space: Space, name: str, kind: type[Mode], levels: int | None) -> Operator:

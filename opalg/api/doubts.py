@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from opalg.backends.arrays import Interpreter, rounded
-from opalg.backends.tape import MAX, record
+from opalg.numeric.arrays import Interpreter, rounded
+from opalg.numeric.tape import MAX, record
 from opalg.scalar.functions import absolute
 from opalg.scalar.node import Op, Watch
 from opalg.scalar.simplify import real_parts
@@ -37,7 +37,7 @@ class Doubts:
 
     @lazy
     def _compiled(self) -> Any:
-        from opalg.backends.machine import MachineCode
+        from opalg.numeric.machine import MachineCode
 
         return self._interpreted if self.tape.calls() else MachineCode(self.tape)
 

@@ -9,18 +9,20 @@ from typing import TYPE_CHECKING, Any
 
 from opalg.api import trust
 from opalg.api.provenance import explain_pole
-from opalg.api.values import Scope, find_parameter, parameter_value, unit_of
-from opalg.backends.program import PointResult, Program, point_of
 from opalg.errors import ParameterError, PoleError, warn
+from opalg.numeric.program import PointResult, Program, point_of
 from opalg.scalar.collector import without_collector
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, Parameter
 from opalg.scalar.packing import pack, unpack
+from opalg.scalar.scope import Scope, find_parameter, unit_of
 from opalg.scalar.walk import expand_kernels, topological
 from opalg.threads import importing, lazy
+from opalg.units import parameter_value
 
 if TYPE_CHECKING:
     from opalg.api.doubts import Doubts
+    from opalg.numeric.batches import Batches
 
 # From this many points on, compiling takes less time than it saves.
 WORTH_COMPILING = 50_000
@@ -65,6 +67,7 @@ class Evaluator:
         self.size = len(self._order)
         self._evaluated = False
         self._programs: dict[bool, Program] = {}
+        self._batches: dict[Program, Batches] = {}
         self._confirming: dict[int, Doubts] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -96,6 +99,20 @@ class Evaluator:
             program = Program(roots, watches, () if compiled else self._order)
             self._programs.setdefault(compiled, program)
         return self._programs[compiled]
+
+    def batches(self, compiled: bool) -> "Batches":
+        """What runs that program at many points."""
+        if (program := self.program(compiled)) not in self._batches:
+            with importing:
+                from opalg.numeric.batches import Batches
+
+            self._batches.setdefault(program, Batches(program))
+        return self._batches[program]
+
+    def compile(self) -> None:
+        """Make the machine code now, if there can be any."""
+        if self.program(True).compilable:
+            self.batches(True).runner("compiled")
 
     def read(self, given: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[int, ...] | None]:
         """Checked values by parameter name, and their common shape if any is an array."""
@@ -192,7 +209,7 @@ class Evaluator:
     def over(self, values: Mapping[str, Any], size: int, compiled: bool, threads: int) -> Batch:
         """All roots at many points. Arrays must be flat, contiguous and of this size."""
         program = self.program(compiled)
-        result = program.batches(self.inputs(program, values), size, compiled, threads)
+        result = self.batches(compiled)(self.inputs(program, values), size, compiled, threads)
         batch = Batch(result.values, result.doubted, [], [])
 
         def verdicts(n: int, position: int) -> tuple[str | None, str | None]:

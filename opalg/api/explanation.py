@@ -17,13 +17,14 @@ import numpy as np
 from opalg.api.evaluation import Evaluator
 from opalg.api.provenance import refuse_saved
 from opalg.api.reading import deriving
-from opalg.api.values import Scope
-from opalg.backends.program import Program
 from opalg.errors import ModelError, PoleError
 from opalg.fock.basis import Basis
 from opalg.fock.states import State, ket_text
+from opalg.numeric.batches import Batches
+from opalg.numeric.program import Program
 from opalg.scalar.arithmetic import subtract
 from opalg.scalar.node import ZERO, Node, Op, Parameter, dot, symbol
+from opalg.scalar.scope import Scope
 from opalg.scalar.walk import substitute, topological
 
 # States beyond the nearest this many are taken out together.
@@ -98,7 +99,7 @@ def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> l
     size = min(len(virtual), _MOST_STATES + 1) + 1
     for n in range(size - 1):
         values[f"#{n}"] = (np.arange(size) > n).astype(float)  # type: ignore[assignment]
-    totals = program.batches(evaluator.inputs(program, values), size).values[0]
+    totals = Batches(program)(evaluator.inputs(program, values), size).values[0]
     if not all(map(cmath.isfinite, totals)):
         raise PoleError("single transitions are infinite here, and only their sum is finite")
 

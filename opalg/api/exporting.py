@@ -9,12 +9,12 @@ from opalg.api.kets import member, read_state
 from opalg.api.quantity import whole_number
 from opalg.api.reading import deriving, read
 from opalg.api.recipes import Recipe
-from opalg.api.values import Scope
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError
 from opalg.fock.basis import Basis
 from opalg.fock.states import all_states, listing_sign
 from opalg.scalar.node import ZERO, weighted
+from opalg.scalar.scope import Scope
 
 
 def _sizes(recipe: Recipe, levels: Any) -> dict[Mode, int]:

@@ -3,12 +3,13 @@
 import numbers
 from collections.abc import Hashable, Sequence
 from decimal import Decimal
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
-from opalg.api.values import Scope, exact_real, unit_of
 from opalg.errors import ModelError
 from opalg.scalar.arithmetic import add, multiply
 from opalg.scalar.node import IMAG, Node, const
+from opalg.scalar.scope import Origin, Scope
+from opalg.units import exact_real
 
 _UFUNCS = "sqrt exp log sin cos tan atan absolute conj".split()
 _REFLECTED = {
@@ -18,25 +19,6 @@ _REFLECTED = {
     "matmul": "__rmul__",
 }
 _REFLECTED |= {"divide": "__rtruediv__", "power": "__rpow__", "equal": "__eq__"}
-
-
-class Origin(NamedTuple):
-    """Where a value's parameters were declared, and its power of energy where that is known."""
-
-    scopes: frozenset[Scope] = frozenset()
-    energy: int | None = 0
-
-    def with_energy(self, energy: int | None) -> "Origin":
-        """The same scopes."""
-        return Origin(self.scopes, energy)
-
-    def without(self, names: set[str]) -> "Origin":
-        """One scope with all the parameters but these."""
-        scope = Scope(
-            p for each in self.scopes for p in each.parameters.values() if p.name not in names
-        )
-        scope.unit = unit_of(self.scopes)
-        return Origin(frozenset([scope]), self.energy)
 
 
 def merged(values: Sequence["Expression"], energy: int | None) -> Origin:

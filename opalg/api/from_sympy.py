@@ -10,13 +10,13 @@ from opalg.algebra.subsystems.boson import Boson
 from opalg.algebra.subsystems.mode import Mode
 from opalg.algebra.subsystems.two_level import Fermion, Qubit
 from opalg.api import functions
-from opalg.api.expression import Expression, Origin, expression, total
+from opalg.api.expression import Expression, expression, total
 from opalg.api.kets import mode_of
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity
-from opalg.api.values import Scope
 from opalg.errors import ModelError, warn
 from opalg.scalar.node import ONE, Op, Parameter, symbol
+from opalg.scalar.scope import Origin, Scope
 
 _FUNCTIONS = {
     **{name: getattr(functions, name) for name in "exp log sin cos tan atan re im".split()},

@@ -5,13 +5,14 @@ from typing import Any
 
 from opalg.algebra.polynomial import unmatched
 from opalg.algebra.subsystems.two_level import Qubit
-from opalg.api.expression import Expression, Origin, expression, total
+from opalg.api.expression import Expression, expression, total
 from opalg.api.kets import mode_of
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity, scalar
 from opalg.errors import ModelError
 from opalg.scalar import arithmetic, functions
 from opalg.scalar.node import PI, Node
+from opalg.scalar.scope import Origin
 
 pi = Quantity(PI, Origin())
 

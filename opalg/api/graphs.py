@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from opalg.api.expression import merged
 from opalg.api.quantity import scalar
-from opalg.api.values import check_name, unit_of
 from opalg.errors import ModelError
-from opalg.files import file_format, replacing
+from opalg.files.writing import file_format, replacing
+from opalg.names import check_name
+from opalg.scalar.scope import unit_of
 
 if TYPE_CHECKING:
     import networkx

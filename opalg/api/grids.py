@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from opalg.api.evaluation import WORTH_COMPILING, Batch, Evaluator, real_array
-from opalg.api.values import parameter_value
 from opalg.errors import ParameterError
 from opalg.scalar.marks import Rational
+from opalg.units import parameter_value
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,8 @@ class Grid:
         for evaluator in self.evaluators:
             program = evaluator.program(self.size >= WORTH_COMPILING)
             evaluator.inputs(program, {**self.fixed, **self.axes})
-            if self.size >= WORTH_COMPILING and program.compilable:
-                program.batches.runner("compiled")
+            if self.size >= WORTH_COMPILING:
+                evaluator.compile()
 
     def coordinates(self, span: range) -> dict[str, Any]:
         """The value of each axis at these points."""

@@ -8,9 +8,9 @@ from typing import Any
 from opalg.algebra.space import Space
 from opalg.algebra.subsystems.mode import Mode
 from opalg.api.quantity import whole_number
-from opalg.api.values import canonical
 from opalg.errors import ModelError, nearest
 from opalg.fock.states import State, make_state
+from opalg.names import canonical
 
 
 def mode_of(value: Any, space: Space | None = None) -> Mode:

@@ -7,7 +7,7 @@ from typing import Any
 from opalg.algebra.space import Register, Space
 from opalg.algebra.subsystems.boson import Boson
 from opalg.algebra.subsystems.mode import Mode
-from opalg.api.expression import Origin, is_sympy, merged, number_node
+from opalg.api.expression import is_sympy, merged, number_node
 from opalg.api.operators import Effective
 from opalg.api.quantity import scalar, whole_number
 from opalg.api.recipes import Given
@@ -16,6 +16,7 @@ from opalg.errors import ModelError
 from opalg.fock.states import State, listing_sign
 from opalg.scalar.arithmetic import scale
 from opalg.scalar.node import ZERO, Node
+from opalg.scalar.scope import Origin
 
 # Floats that are Hermitian to this share of the largest entry are made exactly so.
 _ROUNDING = 1e-13

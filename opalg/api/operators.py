@@ -10,16 +10,17 @@ from opalg.algebra import polynomial
 from opalg.algebra.monomial import monomial_text, written
 from opalg.algebra.polynomial import Polynomial
 from opalg.algebra.space import Space
-from opalg.api.expression import Expression, Origin, expression
+from opalg.api.arguments import by_name
+from opalg.api.expression import Expression, expression
 from opalg.api.kets import mode_of
 from opalg.api.quantity import Quantity, as_scalar, whole_number
 from opalg.api.readable import Readable
 from opalg.api.recipes import Derived, Pass, Plain, Recipe, Rewritten, Sum
-from opalg.api.values import by_name
 from opalg.errors import ModelError, OpalgError
 from opalg.fock.matrix import Adjoint, Product
 from opalg.scalar.arithmetic import inverse, multiply
 from opalg.scalar.node import ZERO, Parameter, symbol
+from opalg.scalar.scope import Origin
 from opalg.scalar.walk import parameters, topological
 from opalg.threads import lazy
 

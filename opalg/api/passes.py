@@ -14,12 +14,13 @@ from opalg.api.quantity import Quantity, scalar, whole_number
 from opalg.api.readable import Readable
 from opalg.api.reading import read_zz
 from opalg.api.recipes import Carried, Derived, Given, Plain, Recipe
-from opalg.api.values import parameter_value, unit_of
 from opalg.bounds import limits
 from opalg.errors import ModelError, warn
 from opalg.fock.matrix import Lifted, select_orders
 from opalg.fock.states import State, ket_text
 from opalg.passes.selection import Selection
+from opalg.scalar.scope import unit_of
+from opalg.units import parameter_value
 
 
 def _hamiltonian(H: Any) -> Readable:

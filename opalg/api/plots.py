@@ -13,12 +13,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from opalg.api.quantity import Quantity
-from opalg.backends.naming import is_plain, math_name
 from opalg.dependency.drawing import STYLE, save_figure
-from opalg.files import replacing
+from opalg.files.writing import replacing
 from opalg.scalar.arithmetic import flatten
 from opalg.scalar.node import Op
 from opalg.scalar.walk import topological
+from opalg.symbolic.naming import is_plain, math_name
 
 
 def _label(name: str, unit: str | None, size: bool = False) -> str:

@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Self
 
+from opalg.api.arguments import by_name
 from opalg.api.compiled import Function, Slopes
 from opalg.api.evaluation import Evaluator
-from opalg.api.expression import Expression, Origin, expression, merged
-from opalg.api.values import by_name, unit_of
+from opalg.api.expression import Expression, expression, merged
 from opalg.errors import ModelError, OpalgError
 from opalg.scalar import functions
 from opalg.scalar.arithmetic import add, conj, multiply
 from opalg.scalar.node import ZERO, Node, Op
+from opalg.scalar.scope import Origin, unit_of
 from opalg.scalar.walk import parameters, topological
 from opalg.threads import lazy
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
     from opalg.api.explanation import Transition
     from opalg.api.resonances import Pole
-    from opalg.backends.formula import Formula
+    from opalg.symbolic.formula import Formula
 
 
 class Quantity(Expression):
@@ -136,7 +137,7 @@ class Quantity(Expression):
 
     @lazy
     def _formula(self) -> "Formula":
-        from opalg.backends.formula import Formula
+        from opalg.symbolic.formula import Formula
 
         return Formula(self._node)
 
@@ -153,7 +154,7 @@ class Quantity(Expression):
 
     def steps(self, latex: bool = False) -> str:
         """The derivation as numbered steps under their physical names."""
-        from opalg.backends.formula import steps_text
+        from opalg.symbolic.formula import steps_text
 
         return steps_text(self._node, self._name or "result", latex)
 
@@ -175,7 +176,7 @@ class Quantity(Expression):
 
     def emit(self, to: str = "python") -> str:
         """The formula as stand-alone "python" or "c" source, or as "latex" steps."""
-        from opalg.backends.formula import emit
+        from opalg.symbolic.formula import emit
 
         unit = unit_of(self._origin.scopes) if self._origin.energy == 1 else None
         return emit(self._node, self._name or "result", unit, to)

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from opalg.algebra.polynomial import Polynomial
 from opalg.algebra.space import Space
 from opalg.api import exporting
+from opalg.api.arguments import by_name
 from opalg.api.expression import Expression
 from opalg.api.kets import member, read_state
 from opalg.api.quantity import Quantity, whole_number
 from opalg.api.reading import read_elements
 from opalg.api.recipes import Recipe
-from opalg.api.values import by_name
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError
 from opalg.fock.states import all_states, listing_sign

@@ -11,15 +11,15 @@ from opalg.api.methods import Listed, Pivoting, Series
 from opalg.api.provenance import generators
 from opalg.api.reading import deriving
 from opalg.api.recipes import Pass, Recipe
-from opalg.api.values import Scope
-from opalg.backends.point import Point
 from opalg.errors import LimitError, ModelError, ParameterError, PoleError
 from opalg.fock.basis import Basis
 from opalg.fock.matrix import Matrix
 from opalg.fock.states import State, all_states, ket_text
+from opalg.numeric.point import Point
 from opalg.passes.commutators import Degenerate
 from opalg.passes.outcome import Outcome
 from opalg.scalar.node import Node, Parameter, weighted
+from opalg.scalar.scope import Scope
 from opalg.scalar.walk import topological
 
 # Norms need every entry between this many states, as formulas.

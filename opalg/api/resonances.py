@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-from opalg.api.expression import Origin
 from opalg.api.provenance import generators, inverse_gap, refuse_saved, requested
 from opalg.api.quantity import Quantity
-from opalg.backends.closed import shortest
-from opalg.backends.poles import are_poles
 from opalg.fock.states import ket_text
 from opalg.scalar.arithmetic import scale
 from opalg.scalar.marks import PRIME, reciprocal, unsigned
 from opalg.scalar.node import Node
+from opalg.scalar.scope import Origin
 from opalg.scalar.simplify import real_parts
 from opalg.scalar.walk import expand_kernels, parameters, topological
+from opalg.symbolic.closed import shortest
+from opalg.symbolic.poles import are_poles
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from opalg.api.declare import param
-from opalg.api.expression import Origin, merged
+from opalg.api.expression import merged
 from opalg.api.quantity import Quantity, scalar
-from opalg.api.values import canonical, canonical_text, find_parameter
-from opalg.backends.parsing import ParsedFormula
 from opalg.errors import ModelError
+from opalg.names import canonical, canonical_text
 from opalg.scalar.laurent import replace_parameter, solve_linear
 from opalg.scalar.node import ZERO, Node, Op, symbol
+from opalg.scalar.scope import Origin, find_parameter
 from opalg.scalar.walk import substitute, topological
+from opalg.symbolic.parsing import ParsedFormula
 
 
 def rewrite(

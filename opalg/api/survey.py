@@ -9,10 +9,10 @@ from fractions import Fraction
 from opalg.algebra.monomial import changes
 from opalg.algebra.subsystems.mode import Mode
 from opalg.api.recipes import Plain
-from opalg.backends.point import Point
 from opalg.errors import ParameterError, PoleError
 from opalg.fock.basis import Basis
 from opalg.fock.states import State, ket_text
+from opalg.numeric.point import Point
 from opalg.scalar.arithmetic import subtract
 from opalg.scalar.node import ZERO, Parameter
 

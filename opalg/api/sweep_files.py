@@ -12,7 +12,7 @@ import numpy as np
 
 from opalg.api.grids import Grid
 from opalg.errors import ModelError
-from opalg.files import cell_text
+from opalg.files.writing import cell_text
 
 #: A run of points, and each column there: the outputs, and a mask for each.
 Run = tuple[range, Mapping[str, Any]]

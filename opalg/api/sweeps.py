@@ -11,13 +11,15 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import IO, Any
 
+from opalg.api.arguments import by_name
 from opalg.api.evaluation import Batch, Evaluator, cores, warn_of_points
 from opalg.api.expression import merged
 from opalg.api.quantity import Quantity, as_scalar, scalar
-from opalg.api.values import Scope, by_name, check_name, find_parameter, unit_of
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError, OpalgWarning, ParameterError
-from opalg.files import file_format, replacing
+from opalg.files.writing import file_format, replacing
+from opalg.names import check_name
+from opalg.scalar.scope import Scope, find_parameter, unit_of
 from opalg.scalar.walk import has_formula
 from opalg.threads import lazy
 

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opalg.api.evaluation import Evaluator
-from opalg.api.values import Scope, find_parameter, parameter_value, unit_of
-from opalg.backends.arrays import Interpreter, rounded
-from opalg.backends.noise import kernel_noise
-from opalg.backends.program import as_typed
-from opalg.backends.tape import Tape
 from opalg.errors import ModelError, ParameterError, warn
+from opalg.numeric.arrays import Interpreter, rounded
+from opalg.numeric.noise import kernel_noise
+from opalg.numeric.tape import Tape
 from opalg.scalar.node import Node, Op
+from opalg.scalar.scope import Scope, find_parameter, unit_of
+from opalg.units import as_typed, parameter_value
 
 Curve = Callable[[Any], Any]
 Reals = NDArray[np.float64]
@@ -49,7 +49,7 @@ def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> lis
 
     def f(x: Any) -> Any:
         inputs = evaluator.inputs(program, {**fixed, name: np.ascontiguousarray(x).reshape(-1)})
-        return program.batches(inputs, x.size).values[0].reshape(x.shape)
+        return evaluator.batches(False)(inputs, x.size).values[0].reshape(x.shape)
 
     x = np.linspace(low, high, _SAMPLES)
     y = f(x)

@@ -14,10 +14,10 @@ from typing import Annotated, Any
 import typer
 
 from opalg.api.quantity import Quantity, scalar
-from opalg.api.values import canonical
 from opalg.errors import ModelError, OpalgError, OpalgWarning, current_place, warn
-from opalg.files import file_format
+from opalg.files.writing import file_format
 from opalg.language.model import Model, load
+from opalg.names import canonical
 
 ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A .ham file.")]
 OutputName = Annotated[str, typer.Argument(metavar="OUTPUT", help="An output or a definition.")]

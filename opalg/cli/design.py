@@ -26,7 +26,7 @@ from opalg.cli.common import (
     open_model,
     suffix,
 )
-from opalg.files import replacing
+from opalg.files.writing import replacing
 
 
 def _ranges(texts: list[str], option: str, example: str) -> dict[str, str]:

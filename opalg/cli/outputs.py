@@ -10,13 +10,13 @@ from opalg.api.expression import Expression
 from opalg.api.operators import Effective
 from opalg.api.quantity import Quantity, as_scalar
 from opalg.api.readable import Readable
-from opalg.api.values import UNITS
 from opalg.cli.common import number
 from opalg.errors import ModelError, warn
-from opalg.files import cell_text, replacing
+from opalg.files.writing import cell_text, replacing
 from opalg.fock.states import State, state_text
 from opalg.scalar.node import ZERO
 from opalg.scalar.walk import has_formula
+from opalg.units import UNITS
 
 
 @dataclass(frozen=True)

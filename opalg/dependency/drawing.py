@@ -16,9 +16,9 @@ from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
 from matplotlib.path import Path as Curve
 from matplotlib.textpath import text_to_path
 
-from opalg.backends.naming import latex_name, math_name
 from opalg.dependency.layout import BOX, Layout, layout
 from opalg.errors import ModelError, warn
+from opalg.symbolic.naming import latex_name, math_name
 
 #: The fill of each kind of node. The page uses the same.
 COLORS = {

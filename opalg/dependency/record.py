@@ -8,18 +8,18 @@ from typing import Any
 
 import networkx as nx
 
-from opalg.backends.closed import stepwise
-from opalg.backends.letters import portable
-from opalg.backends.naming import RESERVED, identifier, is_plain, latex_name
-from opalg.backends.point import Point
-from opalg.backends.printing import Printer
-from opalg.backends.program import Program
-from opalg.backends.steps import choose_steps
 from opalg.errors import ModelError, PoleError
 from opalg.fock.labels import Label
+from opalg.numeric.point import Point
+from opalg.numeric.program import Program
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, dot
 from opalg.scalar.walk import parameters, topological
+from opalg.symbolic.closed import stepwise
+from opalg.symbolic.letters import portable
+from opalg.symbolic.naming import RESERVED, identifier, is_plain, latex_name
+from opalg.symbolic.printing import Printer
+from opalg.symbolic.steps import choose_steps
 
 _WANTED = {"entries": {"entry", "saved"}}
 _WANTED["steps"] = _WANTED["entries"] | {

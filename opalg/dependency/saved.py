@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
-from opalg.backends.naming import RESERVED, python_name
-from opalg.backends.parsing import ParsedFormula
 from opalg.errors import ModelError, OpalgError, Place
 from opalg.scalar.node import Node, named
+from opalg.symbolic.naming import RESERVED, python_name
+from opalg.symbolic.parsing import ParsedFormula
 
 FORMAT = "opalg-graph"
 VERSION = 1

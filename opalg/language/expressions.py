@@ -10,21 +10,22 @@ from typing import Any
 from lark import Token, Tree
 
 from opalg.algebra.space import Register, Space
-from opalg.api.expression import Expression, Origin, expression, total
+from opalg.api.expression import Expression, expression, total
 from opalg.api.functions import is_self_adjoint
 from opalg.api.kets import member
 from opalg.api.operators import Effective, Operator
 from opalg.api.quantity import Quantity, whole_number
 from opalg.api.readable import Readable
-from opalg.api.values import UNITS, Scope, canonical, convert
-from opalg.backends.parsing import decimal
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError, Place, nearest
 from opalg.language.parser import place_of
 from opalg.language.source import Statement
 from opalg.language.tables import Row
 from opalg.language.values import BUILTINS, Builtin, Family, Ket, indexed_name, iterate, operand
+from opalg.names import canonical
 from opalg.scalar.node import const
+from opalg.scalar.scope import Origin, Scope
+from opalg.units import UNITS, convert, decimal
 
 
 @dataclass

@@ -13,9 +13,8 @@ from lark import Token, Tree
 from opalg.algebra.subsystems.boson import Boson
 from opalg.algebra.subsystems.two_level import Fermion, Qubit
 from opalg.api.declare import annihilator, small
-from opalg.api.expression import Expression, Origin
+from opalg.api.expression import Expression
 from opalg.api.quantity import Quantity, scalar
-from opalg.api.values import canonical, exact_real, find_parameter, known_unit, parameter_value
 from opalg.bounds import limits
 from opalg.errors import LimitError, ModelError, OpalgError, Place, current_place, warn
 from opalg.language.expressions import Evaluation, Function, Names
@@ -23,8 +22,11 @@ from opalg.language.parser import parse, place_of
 from opalg.language.source import Statement, statements
 from opalg.language.tables import table
 from opalg.language.values import Family, indexed_name, operand
+from opalg.names import canonical
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import ZERO, Op, Parameter, symbol
+from opalg.scalar.scope import Origin, find_parameter
+from opalg.units import exact_real, known_unit, parameter_value
 
 
 class Interpreter:

@@ -6,15 +6,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from opalg.api.arguments import by_name
 from opalg.api.expression import Expression
 from opalg.api.graphs import graph
-from opalg.api.values import by_name, canonical
 from opalg.bounds import limits
 from opalg.errors import ModelError, Place, nearest, warn
+from opalg.files.decoding import read_text, unify_newlines
 from opalg.language.expressions import Names
 from opalg.language.interpreter import Interpreter
-from opalg.language.reading import read_text, unify_newlines
 from opalg.language.values import Family
+from opalg.names import canonical
 from opalg.scalar.collector import without_collector
 
 if TYPE_CHECKING:

@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from opalg.api.expression import Expression, Origin
+from opalg.api.expression import Expression
 from opalg.api.quantity import Quantity
-from opalg.api.values import canonical, exact_real, find_parameter, known_unit, parameter_value
 from opalg.dependency.saved import read_json
 from opalg.errors import ModelError
 from opalg.language.expressions import Names
+from opalg.names import canonical
 from opalg.scalar.node import Parameter, symbol
+from opalg.scalar.scope import Origin, find_parameter
+from opalg.units import exact_real, known_unit, parameter_value
 
 
 def restore(

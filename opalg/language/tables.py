@@ -10,13 +10,13 @@ from fractions import Fraction
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
-from opalg.api.expression import Origin
 from opalg.api.quantity import Quantity
-from opalg.api.values import UNITS, canonical, canonical_text, convert, known_unit
-from opalg.backends.parsing import decimal
 from opalg.errors import ModelError, nearest, warn
-from opalg.language.reading import read_text
+from opalg.files.decoding import read_text
+from opalg.names import canonical, canonical_text
 from opalg.scalar.node import const
+from opalg.scalar.scope import Origin
+from opalg.units import UNITS, convert, decimal, known_unit
 
 _DELIMITERS = ",;\t|"
 _HEADER = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^][]*)\]|(?:/|\sin\s)\s*(\w*Hz))", re.IGNORECASE)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opalg.backends.point import Point
 from opalg.bounds import limits
 from opalg.errors import ParameterError, warn
 from opalg.fock.labels import Stage
 from opalg.fock.matrix import Flat, Lifted, Matrix
 from opalg.fock.states import State, ket_text
+from opalg.numeric.point import Point
 from opalg.passes import jacobi
 from opalg.passes.exact import CONFIDENT, Eigensolver, assign
 from opalg.passes.npad import count_sweeps

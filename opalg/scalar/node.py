@@ -75,7 +75,8 @@ class Node:
     Nodes compare by identity, and there is no table of them: sharing comes from the passes'
     memos, and a node dies with its last user. `mark` tells whether two are the same function, and
     `comark` is the mark of the conjugate. A node that is identically zero is always `ZERO`.
-    Only a SUM has a `label`, and arithmetic never looks inside a labelled node.
+    Only a SUM has a `label`, and arithmetic never looks inside a labelled node. How nodes pickle
+    is in `packing`.
     """
 
     __slots__ = ("op", "args", "terms", "data", "mark", "comark", "real", "label")
@@ -104,11 +105,6 @@ class Node:
         if self.terms:
             return [factor for _, factors in self.terms for factor in factors]
         return self.args
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from opalg.scalar.packing import pack, unpack_one
-
-        return unpack_one, (pack([self]),)
 
     def __repr__(self) -> str:
         detail = self.label.text if self.label else self.data

@@ -1,5 +1,6 @@
 """A graph as a flat list, which pickles at any depth. Marks stay behind and are made anew."""
 
+import copyreg
 from collections.abc import Sequence
 from typing import Any
 
@@ -52,3 +53,6 @@ def unpack(packed: Packed) -> list[Node]:
 def unpack_one(packed: Packed) -> Node:
     """The one root that `pack` was given."""
     return unpack(packed)[0]
+
+
+copyreg.pickle(Node, lambda node: (unpack_one, (pack([node]),)))

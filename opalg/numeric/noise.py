@@ -5,9 +5,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from opalg.backends.arrays import Floats, Interpreter
-from opalg.backends.program import Program
-from opalg.backends.tape import Tape
+from opalg.numeric.arrays import Floats, Interpreter
+from opalg.numeric.program import Program
+from opalg.numeric.tape import Tape
 from opalg.scalar.node import Kernel, Op
 
 _TRIALS = 6

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from opalg.backends.arrays import Floats, Interpreter, rounded
-from opalg.backends.guard import guarded
-from opalg.backends.program import Program, point_of
 from opalg.errors import ModelError
+from opalg.numeric.arrays import Floats, Interpreter, rounded
+from opalg.numeric.guard import guarded
+from opalg.numeric.program import Program, point_of
 from opalg.scalar.collector import without_collector
 from opalg.scalar.laurent import on_surface
 from opalg.scalar.node import Node
@@ -45,7 +45,7 @@ class _Surface:
 
     gaps: Program
     orders: list[int]
-    coefficients: Program
+    coefficients: "Batches"
 
 
 class Batches:
@@ -73,7 +73,7 @@ class Batches:
         if kind != "compiled":
             return Interpreter(tape, floating)
         with importing:
-            from opalg.backends.machine import MachineCode
+            from opalg.numeric.machine import MachineCode
 
         return MachineCode(tape)
 
@@ -176,7 +176,9 @@ class Batches:
                 found = None
             orders, coefficients = zip(*found, strict=True) if found else ((), ())
             self._surfaces[poles] = (
-                _Surface(Program(gaps), list(orders), Program(coefficients)) if found else None
+                _Surface(Program(gaps), list(orders), Batches(Program(coefficients)))
+                if found
+                else None
             )
         return self._surfaces[poles]
 
@@ -209,8 +211,10 @@ class Batches:
         ]
         if on.any():
             size = int(on.sum())
-            found = surface.coefficients.batches(
-                inputs_at(surface.coefficients, positions[on]), size, compiled and size > 10_000
+            found = surface.coefficients(
+                inputs_at(surface.coefficients.program, positions[on]),
+                size,
+                compiled and size > 10_000,
             )
             values, infinite = np.array(found.values), np.array(surface.orders)[:, None] > 0
             parts[:, positions[on]] = np.where(infinite, np.nan, values)

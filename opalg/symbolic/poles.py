@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from opalg.backends.program import Program
+from opalg.numeric.program import Program
 from opalg.scalar import marks
 from opalg.scalar.laurent import solve_linear
 from opalg.scalar.node import ZERO, Node, Op, Parameter, symbol

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal, localcontext
 
-from opalg.backends.naming import latex_name, python_name
 from opalg.errors import ModelError
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, Term
+from opalg.symbolic.naming import latex_name, python_name
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 #: A text, and how tightly it binds.

@@ -3,23 +3,14 @@
 import ast
 import re
 from collections.abc import Callable
-from fractions import Fraction
 
 from opalg.errors import ModelError
 from opalg.scalar import arithmetic, functions
 from opalg.scalar.node import IMAG, PI, Node, const
+from opalg.units import decimal
 
 _FUNCTIONS = {name: getattr(functions, name) for name in "sqrt exp log sin cos atan".split()}
 _FUNCTIONS["abs"] = functions.absolute
-_LONGEST_NUMBER = 300
-
-
-def decimal(text: str) -> Fraction:
-    """The exact value of a decimal literal."""
-    mantissa, _, exponent = text.lower().partition("e")
-    if len(exponent) > 6 or max(len(mantissa), abs(int(exponent or 0))) > _LONGEST_NUMBER:
-        raise ModelError(f"{text[:30]} is past the limit of 300 digits and 1e±300 on numbers")
-    return Fraction(text)
 
 
 class ParsedFormula:

@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
-from opalg.backends.letters import COMMANDS, GREEK, escaped, numbered, portable
+from opalg.symbolic.letters import COMMANDS, GREEK, escaped, numbered, portable
 
 _SPELLED = {ord(letter): f"{word}_" for letter, word in COMMANDS.items() if word in GREEK}
 #: The names that formulas use for themselves.

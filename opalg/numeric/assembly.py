@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from opalg.backends.arrays import rounded
-from opalg.backends.point import FUNCTIONS
-from opalg.backends.tape import MAX, Tape
+from opalg.numeric.arrays import rounded
+from opalg.numeric.point import FUNCTIONS
+from opalg.numeric.tape import MAX, Tape
 from opalg.scalar.node import Op
 
 _LIBM = {Op.EXP: "exp", Op.LOG: "log", Op.SIN: "sin", Op.COS: "cos", Op.ATAN: "atan"}

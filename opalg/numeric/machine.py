@@ -10,9 +10,9 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from opalg.backends.assembly import Assembly
-from opalg.backends.tape import Tape
-from opalg.backends.underflow import underflows
+from opalg.numeric.assembly import Assembly
+from opalg.numeric.tape import Tape
+from opalg.numeric.underflow import underflows
 from opalg.threads import Task, compiling, exiting, freed_by_fork, new_lock
 
 # LLVM's time grows faster than the length of a function, so long tapes are cut into pieces.

@@ -15,13 +15,13 @@ from typing import Any
 
 from flint import fmpq_mat
 
-from opalg.backends.poles import are_poles
-from opalg.backends.reduced import Ratio, Ratios
-from opalg.backends.ring import Ring, reachable
-from opalg.backends.steps import tree_size
 from opalg.scalar.node import IMAG, ZERO, Node, Op, Term, dot
 from opalg.scalar.simplify import real_parts, simplify
 from opalg.scalar.walk import topological
+from opalg.symbolic.poles import are_poles
+from opalg.symbolic.reduced import Ratio, Ratios
+from opalg.symbolic.ring import Ring, reachable
+from opalg.symbolic.steps import tree_size
 
 #: A numerator for each product of inverse gaps, given by their powers.
 Expansion = dict[tuple[int, ...], Any]

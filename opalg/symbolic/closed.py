@@ -4,17 +4,17 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from opalg.backends.naming import identifier, latex_name, python_name
-from opalg.backends.printing import Latex, Printer
-from opalg.backends.reduced import reduced
-from opalg.backends.ring import STEPWISE
-from opalg.backends.short import short_form
-from opalg.backends.steps import choose_steps, tidy, tree_size
 from opalg.bounds import limits
 from opalg.errors import LimitError, ModelError, PoleError
 from opalg.scalar.arithmetic import flatten
 from opalg.scalar.node import ZERO, Name, Node, Op, dot, named
 from opalg.scalar.walk import expand_kernels, parameters, rebuild, substitute, topological
+from opalg.symbolic.naming import identifier, latex_name, python_name
+from opalg.symbolic.printing import Latex, Printer
+from opalg.symbolic.reduced import reduced
+from opalg.symbolic.ring import STEPWISE
+from opalg.symbolic.short import short_form
+from opalg.symbolic.steps import choose_steps, tidy, tree_size
 
 # Entries are multiplied out if they have at most this many symbols, and there are at most so many.
 _SMALL_ENTRY, _MOST_ENTRIES = 1500, 300

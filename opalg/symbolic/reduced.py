@@ -8,11 +8,11 @@ from typing import Any
 
 from flint.utils.flint_exceptions import DomainError
 
-from opalg.backends.ring import STEPWISE, Ring, reachable
 from opalg.bounds import limits
 from opalg.scalar.arithmetic import inverse
 from opalg.scalar.node import IMAG, ZERO, Node, Op, dot
 from opalg.scalar.simplify import real_parts, simplify
+from opalg.symbolic.ring import STEPWISE, Ring, reachable
 
 #: A numerator, and the power of each factor of the denominator by its position in a list.
 Ratio = tuple[Any, dict[int, int]]

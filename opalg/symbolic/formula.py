@@ -4,17 +4,17 @@ import itertools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from opalg.backends import closed, typesetting
-from opalg.backends.letters import portable
-from opalg.backends.naming import latex_names
-from opalg.backends.printing import Latex, Printer
-from opalg.backends.ring import STEPWISE
-from opalg.backends.source import c_source, python_source
-from opalg.backends.steps import tree_size
 from opalg.bounds import limits
 from opalg.errors import ModelError, PoleError
 from opalg.scalar.node import Node, Op
 from opalg.scalar.walk import expand_kernels, parameters, topological
+from opalg.symbolic import closed, typesetting
+from opalg.symbolic.letters import portable
+from opalg.symbolic.naming import latex_names
+from opalg.symbolic.printing import Latex, Printer
+from opalg.symbolic.ring import STEPWISE
+from opalg.symbolic.source import c_source, python_source
+from opalg.symbolic.steps import tree_size
 from opalg.threads import lazy
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ _MOST_CHARACTERS = 60_000
 
 def in_sympy(node: Node, variables: "dict[str, sympy.Expr] | None" = None) -> "sympy.Expr":
     """The node for SymPy, with `variables` in place of the parameters of those names."""
-    from opalg.backends.to_sympy import to_sympy
+    from opalg.symbolic.to_sympy import to_sympy
 
     limits.check("expansion", tree_size(node) / 10, "this formula without named steps", STEPWISE)
     return to_sympy(node, variables or {})

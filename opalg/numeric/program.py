@@ -5,29 +5,18 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from opalg.backends.balls import Balls, Reading
-from opalg.backends.constants import folded
-from opalg.backends.tape import Tape, record
+from opalg.numeric.balls import Balls, Reading
+from opalg.numeric.constants import folded
+from opalg.numeric.tape import Tape, record
 from opalg.scalar.functions import absolute
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import ZERO, Node, Watch
 from opalg.scalar.simplify import real_parts
 from opalg.scalar.walk import topological
-from opalg.threads import importing, lazy
-
-if TYPE_CHECKING:
-    from opalg.backends.batches import Batches
-
-
-def as_typed(value: float) -> Fraction:
-    """The decimal that a float was typed as if it has at most 15 digits, else its exact value.
-
-    So 5.3 - 5.0 - 0.3 is zero, and a resonance that was meant is found.
-    """
-    text = f"{value:.15g}"
-    return Fraction(text) if float(text) == value else Fraction(value)
+from opalg.threads import lazy
+from opalg.units import as_typed
 
 
 def point_of(inputs: Sequence[Any], position: int) -> list[Rational]:
@@ -98,14 +87,6 @@ class Program:
     def compilable(self) -> bool:
         """Whether it is free of kernels, which run in NumPy."""
         return not self.tape.calls()
-
-    @lazy
-    def batches(self) -> "Batches":
-        """Evaluates it at many points."""
-        with importing:
-            from opalg.backends.batches import Batches
-
-        return Batches(self)
 
     def at(self, point: Sequence[Rational]) -> PointResult:
         """Evaluate at exact values of `tape.inputs`."""

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from opalg.backends.c_names import FLOAT_SUFFIXES, ascii_name, reserved
-from opalg.backends.naming import identifier
-from opalg.backends.point import FUNCTIONS
-from opalg.backends.tape import Tape, record
 from opalg.errors import ModelError
+from opalg.numeric.point import FUNCTIONS
+from opalg.numeric.tape import Tape, record
 from opalg.scalar.node import ZERO, Node, Op, Parameter
 from opalg.scalar.simplify import real_parts
+from opalg.symbolic.c_names import FLOAT_SUFFIXES, ascii_name, reserved
+from opalg.symbolic.naming import identifier
 
 _WARNING = [
     "Plain double precision with no guard: where large terms nearly cancel it loses digits,",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opalg.backends.tape import MAX, Tape, operands
+from opalg.numeric.tape import MAX, Tape, operands
 from opalg.scalar.node import Op
 
 Floats = NDArray[np.floating] | np.floating

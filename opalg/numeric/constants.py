@@ -3,8 +3,8 @@
 import math
 from fractions import Fraction
 
-from opalg.backends.balls import constant_values
-from opalg.backends.tape import Step, Tape
+from opalg.numeric.balls import constant_values
+from opalg.numeric.tape import Step, Tape
 from opalg.scalar.node import Op
 
 

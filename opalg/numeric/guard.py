@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from opalg.backends.tape import MAX, Tape
+from opalg.numeric.tape import MAX, Tape
 from opalg.scalar.node import Op
 
 # Eight digits are promised. The spare one covers the rounding that builds up along a long sum.

@@ -10,7 +10,7 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from opalg.backends.precision import Precision
+from opalg.numeric.precision import Precision
 from opalg.scalar import marks
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op

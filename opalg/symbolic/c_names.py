@@ -10,7 +10,7 @@ FLOAT_SUFFIXES = ["", *"f l f16 f32 f64 f128 f32x f64x d32 d64 d128".split()]
 @cache
 def reserved() -> tuple[frozenset[str], frozenset[str]]:
     """The names that no variable may have, and those that no function may have."""
-    text = (files("opalg.backends") / "c_names.txt").read_text("ascii")
+    text = (files("opalg.symbolic") / "c_names.txt").read_text("ascii")
     words, mathematics, others = (part.partition("\n")[2].split() for part in text.split("\n\n"))
     typed = [name + suffix for name in mathematics for suffix in FLOAT_SUFFIXES]
     return frozenset(words), frozenset([*words, *typed, *others])

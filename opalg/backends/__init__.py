@@ -1,1 +1,0 @@
-"""Readings of an expression graph: numbers, machine code, exact fractions and formulas."""

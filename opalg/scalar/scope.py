@@ -1,0 +1,58 @@
+"""Which parameters a value accepts, and in which unit."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from opalg.errors import ParameterError, nearest
+from opalg.names import canonical
+from opalg.scalar.node import Parameter
+
+
+class Scope:
+    """Parameters that were declared together. A result accepts values for all of them."""
+
+    def __init__(self, parameters: Iterable[Parameter] = ()) -> None:
+        self.parameters = {canonical(parameter.name): parameter for parameter in parameters}
+        self.unit: str | None = None
+
+
+def find_parameter(name: str, scopes: Iterable[Scope]) -> Parameter:
+    """The parameter that a user means by this name."""
+    key = canonical(name)
+    for scope in scopes:
+        if key in scope.parameters:
+            return scope.parameters[key]
+    known = sorted(p.name for scope in scopes for p in scope.parameters.values())
+    for scope in scopes:  # `lambda_` stands for `lambda`, which Python reserves
+        if key.endswith("_") and key[:-1] in scope.parameters:
+            return scope.parameters[key[:-1]]
+    if members := [other for other in known if other.startswith(f"{key}[")]:
+        raise ParameterError(f"{name} is a family. Name one member, such as {members[0]}")
+    listed = ", ".join(known[:12]) + (", …" if len(known) > 12 else "")
+    hint = nearest(name, known) or (f". There are {listed}" if known else "")
+    raise ParameterError(f"there is no parameter {name}{hint}")
+
+
+def unit_of(scopes: Iterable[Scope]) -> str | None:
+    """The unit that these scopes share, if they have one."""
+    units = {scope.unit for scope in scopes} - {None}
+    return units.pop() if len(units) == 1 else None
+
+
+class Origin(NamedTuple):
+    """Where a value's parameters were declared, and its power of energy where that is known."""
+
+    scopes: frozenset[Scope] = frozenset()
+    energy: int | None = 0
+
+    def with_energy(self, energy: int | None) -> "Origin":
+        """The same scopes."""
+        return Origin(self.scopes, energy)
+
+    def without(self, names: set[str]) -> "Origin":
+        """One scope with all the parameters but these."""
+        scope = Scope(
+            p for each in self.scopes for p in each.parameters.values() if p.name not in names
+        )
+        scope.unit = unit_of(self.scopes)
+        return Origin(frozenset([scope]), self.energy)

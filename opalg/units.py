@@ -1,0 +1,87 @@
+"""Numbers as users write them: exact decimals, with units."""
+
+import math
+import numbers
+import re
+import sys
+from decimal import Decimal
+from fractions import Fraction
+
+from opalg.errors import ModelError, ParameterError, nearest
+from opalg.names import canonical_text
+
+UNITS = {"Hz": 1, "kHz": 10**3, "MHz": 10**6, "GHz": 10**9, "THz": 10**12}
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]*)\s*")
+_LARGEST = int(sys.float_info.max)
+_LONGEST_NUMBER = 300
+
+
+def decimal(text: str) -> Fraction:
+    """The exact value of a decimal literal."""
+    mantissa, _, exponent = text.lower().partition("e")
+    if len(exponent) > 6 or max(len(mantissa), abs(int(exponent or 0))) > _LONGEST_NUMBER:
+        raise ModelError(f"{text[:30]} is past the limit of 300 digits and 1e±300 on numbers")
+    return Fraction(text)
+
+
+def as_typed(value: float) -> Fraction:
+    """The decimal that a float was typed as if it has at most 15 digits, else its exact value.
+
+    So 5.3 - 5.0 - 0.3 is zero, and a resonance that was meant is found.
+    """
+    text = f"{value:.15g}"
+    return Fraction(text) if float(text) == value else Fraction(value)
+
+
+def known_unit(name: str) -> str:
+    """The name, if it is a unit."""
+    if name not in UNITS:
+        raise ModelError(
+            f"unknown unit {name}: the units are {', '.join(UNITS)}{nearest(name, UNITS)}"
+        )
+    return name
+
+
+def convert(value: Fraction, suffix: str, unit: str | None) -> Fraction:
+    """A value written with a unit suffix, in the model's unit."""
+    known_unit(suffix)
+    if unit is None:
+        raise ModelError(
+            f"{suffix} needs a unit line in the model, such as `unit GHz` (in Python, unit=)"
+        )
+    return value * UNITS[suffix] / UNITS[unit]
+
+
+def read_number(text: str, unit: str | None) -> Fraction:
+    """A number written as `0.04` or `40 MHz`."""
+    match = _QUANTITY.fullmatch(canonical_text(text).replace("−", "-"))
+    if not match:
+        raise ModelError(f"{text!r} is not a finite number, such as 0.04 or 40MHz")
+    return convert(decimal(match[1]), match[2], unit) if match[2] else decimal(match[1])
+
+
+def exact_real(value: object) -> int | Fraction | None:
+    """A finite real number of any numeric type as an exact one; otherwise None."""
+    if isinstance(value, numbers.Rational):
+        top, bottom = int(value.numerator), int(value.denominator)
+        return top if bottom == 1 else Fraction(top, bottom)
+    if isinstance(value, Decimal):
+        return Fraction(value) if value.is_finite() else None
+    if isinstance(value, numbers.Real) and math.isfinite(value):
+        return as_typed(float(value))
+    return None
+
+
+def parameter_value(name: str, value: object, unit: str | None) -> int | Fraction:
+    """One value of a parameter, from a number or a text."""
+    if isinstance(value, str):
+        try:
+            return read_number(value, unit)
+        except ModelError as fault:
+            raise ParameterError(f"the value given for {name}: {fault.message}") from None
+    exact = exact_real(value)
+    if exact is None:
+        raise ParameterError(f"{name} must be a finite real number, not {value!r}")
+    if not -_LARGEST <= exact <= _LARGEST:
+        raise ParameterError(f"the value of {name} is past 1.8e308, the largest that a float holds")
+    return exact
