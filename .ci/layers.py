@@ -13,6 +13,7 @@ LAYERS = [
     "algebra",
     "fock",
     "passes",
+    "derivation",
     "dependency",
     "api",
     "language",

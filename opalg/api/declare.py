@@ -1,7 +1,6 @@
 """Declaring modes and parameters."""
 
 import re
-import weakref
 from typing import Any
 
 from opalg.algebra.space import Register, Space
@@ -11,6 +10,7 @@ from opalg.algebra.subsystems.two_level import Fermion, Qubit
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity, whole_number
 from opalg.bounds import limits
+from opalg.derivation.orders import declared_small
 from opalg.errors import ModelError
 from opalg.names import check_name
 from opalg.scalar.node import ONE, Op, Parameter, symbol
@@ -83,15 +83,6 @@ def param(name: str, default: Any = None, unit: str | None = None) -> Quantity:
     return Quantity(symbol(parameter), Origin(frozenset([scope]), None))
 
 
-#: The parameters that were declared small and are still in use.
-_small: "weakref.WeakValueDictionary[int, Quantity]" = weakref.WeakValueDictionary()
-
-
-def made_small() -> list[Parameter]:
-    """The parameters that were declared small and are still in use."""
-    return [x._node.data for x in list(_small.values())]
-
-
 def small(*parameters: Quantity, order: int = 1) -> Any:
     """Give parameters a perturbative order in the passes made from now on, and return them."""
     order = whole_number(order, "order", 1)
@@ -99,5 +90,5 @@ def small(*parameters: Quantity, order: int = 1) -> Any:
         raise ModelError("only parameters can be small")
     for parameter in parameters:
         parameter._node.data.order = order
-        _small[id(parameter)] = parameter
+        declared_small.add(parameter._node.data)
     return parameters[0] if len(parameters) == 1 else parameters

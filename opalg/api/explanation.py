@@ -16,9 +16,9 @@ import numpy as np
 
 from opalg.api.evaluation import Evaluator
 from opalg.api.provenance import refuse_saved
-from opalg.api.reading import deriving
+from opalg.derivation.lock import deriving
 from opalg.errors import ModelError, PoleError
-from opalg.fock.basis import Basis
+from opalg.fock.labels import Stage
 from opalg.fock.states import State, ket_text
 from opalg.numeric.batches import Batches
 from opalg.numeric.program import Program
@@ -144,8 +144,8 @@ def _signed(change: complex) -> float:
 
 
 @deriving
-def _gap(stages: list[Any], start: State, end: State) -> Node:
+def _gap(stages: list[Stage], start: State, end: State) -> Node:
     """From the first operator that tells the two states apart: a drive, say, does not."""
-    totals = (stage.source.matrix(Basis()).total for stage in stages)
-    gaps = (subtract(total(start, start), total(end, end)) for total in totals)
+    sources = (stage.source for stage in stages if stage.source)
+    gaps = (subtract(source.energy(start), source.energy(end)) for source in sources)
     return next((gap for gap in gaps if gap is not ZERO), ZERO)

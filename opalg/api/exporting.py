@@ -7,9 +7,10 @@ from opalg.algebra.subsystems.mode import Mode
 from opalg.api.evaluation import Evaluator
 from opalg.api.kets import member, read_state
 from opalg.api.quantity import whole_number
-from opalg.api.reading import deriving, read
-from opalg.api.recipes import Recipe
 from opalg.bounds import limits
+from opalg.derivation.elements import read
+from opalg.derivation.lock import deriving
+from opalg.derivation.recipe import Recipe
 from opalg.errors import ModelError, OpalgError
 from opalg.fock.basis import Basis
 from opalg.fock.states import all_states, listing_sign

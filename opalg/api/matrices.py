@@ -10,8 +10,8 @@ from opalg.algebra.subsystems.mode import Mode
 from opalg.api.expression import is_sympy, merged, number_node
 from opalg.api.operators import Effective
 from opalg.api.quantity import scalar, whole_number
-from opalg.api.recipes import Given
 from opalg.bounds import limits
+from opalg.derivation.leaves import Given
 from opalg.errors import ModelError
 from opalg.fock.states import State, listing_sign
 from opalg.scalar.arithmetic import scale

@@ -15,9 +15,12 @@ from opalg.api.expression import Expression, expression
 from opalg.api.kets import mode_of
 from opalg.api.quantity import Quantity, as_scalar, whole_number
 from opalg.api.readable import Readable
-from opalg.api.recipes import Derived, Pass, Plain, Recipe, Rewritten, Sum
+from opalg.derivation.combinations import Adjoint, Product, Sum
+from opalg.derivation.frames import Rewritten, passes_in
+from opalg.derivation.leaves import Plain
+from opalg.derivation.orders import regraded
+from opalg.derivation.recipe import Recipe
 from opalg.errors import ModelError, OpalgError
-from opalg.fock.matrix import Adjoint, Product
 from opalg.scalar.arithmetic import inverse, multiply
 from opalg.scalar.node import ZERO, Parameter, symbol
 from opalg.scalar.scope import Origin
@@ -168,7 +171,7 @@ class Effective(Readable):
         return id(self)
 
     def _times(self, other: Self, origin: Origin) -> Self:
-        return type(self)(Derived(Product, self._recipe, other._recipe), origin)
+        return type(self)(Product(self._recipe, other._recipe), origin)
 
     def _power(self, exponent: Expression) -> Expression:
         result = expression(1)
@@ -178,10 +181,10 @@ class Effective(Readable):
 
     def dag(self) -> Self:
         """The Hermitian conjugate."""
-        return type(self)(Derived(Adjoint, self._recipe), self._origin)
+        return type(self)(Adjoint(self._recipe), self._origin)
 
     def _as_recipe(self, lift: bool = True) -> Recipe:
-        self._recipe = self._recipe.regraded()
+        self._recipe = regraded(self._recipe)
         return self._recipe
 
     def rewrite(self, definitions: Mapping[str, Any] | None = None, /, **named: Any) -> "Effective":
@@ -190,11 +193,11 @@ class Effective(Readable):
 
         old = [symbol(p) for scope in self._origin.scopes for p in scope.parameters.values()]
         new, origin = rewrite(old, self._origin, by_name(definitions, named))
-        changed = {x.mark: y for x, y in zip(old, new, strict=True) if x is not y}
+        changed = {x: y for x, y in zip(old, new, strict=True) if x is not y}
         return Effective(Rewritten(self._as_recipe(), changed), origin)
 
     def _terms(self) -> Polynomial:
-        from opalg.api.operator_forms import number_ordered
+        from opalg.derivation.operator_forms import number_ordered
 
         return number_ordered(self._recipe)
 
@@ -203,7 +206,7 @@ class Effective(Readable):
         return order is not None and order + len(self._space.modes) <= 7
 
     def __repr__(self) -> str:
-        passes = [part.method for part in self._recipe.walk() if isinstance(part, Pass)]
+        passes = [step.method.name for step in passes_in(self._recipe)]
         made = f" by {', then '.join(reversed(passes))}" * bool(passes)
         modes = ", ".join(self.modes[:8]) + ", …" * (len(self.modes) > 8)
         return f"<Effective operator on {modes}{made}>"

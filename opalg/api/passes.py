@@ -1,24 +1,26 @@
 """The passes as users call them, and the functions that read their results."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 from opalg.algebra.space import Space
-from opalg.api.declare import made_small
 from opalg.api.expression import merged
 from opalg.api.kets import member, read_state
-from opalg.api.methods import Exact, Listed, Pivoting, Series
 from opalg.api.operators import Effective, Operator, readable
 from opalg.api.quantity import Quantity, scalar, whole_number
 from opalg.api.readable import Readable
-from opalg.api.reading import read_zz
-from opalg.api.recipes import Carried, Derived, Given, Plain, Recipe
 from opalg.bounds import limits
-from opalg.errors import ModelError, warn
-from opalg.fock.matrix import Lifted, select_orders
+from opalg.derivation import steps
+from opalg.derivation.elements import read_zz
+from opalg.derivation.frames import frame
+from opalg.derivation.recipe import Recipe
+from opalg.errors import ModelError
 from opalg.fock.states import State, ket_text
-from opalg.passes.selection import Selection
+from opalg.passes.method import Method
+from opalg.passes.npad.listed import Call, Listed
+from opalg.passes.rswt import Resummed, Rswt
+from opalg.passes.selection import Decouple, Everything, Keep, Selection
+from opalg.passes.swt import Swt
 from opalg.scalar.scope import unit_of
 from opalg.units import parameter_value
 
@@ -30,8 +32,14 @@ def _hamiltonian(H: Any) -> Readable:
     return found
 
 
-def _result(recipe: Recipe, H: Readable) -> Effective:
-    return Effective(recipe, H._origin.with_energy(1))
+def _result(method: Method, H: Readable) -> Effective:
+    return Effective(steps.apply(method, H._as_recipe()), H._origin.with_energy(1))
+
+
+def _order(order: Any) -> int:
+    checked = whole_number(order, "order")
+    limits.check("order", checked, f"order {checked}")
+    return checked
 
 
 def _items(value: Any, name: str, example: str) -> list[Any]:
@@ -49,54 +57,17 @@ def _selection(source: Recipe, decouple: Any, keep: Any) -> Selection:
     if decouple is not None:
         items = _items(decouple, "decouple", "[r]")
         flat = [x for item in items for x in (item if isinstance(item, list | tuple) else [item])]
-        return Selection(decouple=frozenset(member(mode, space) for mode in flat))
+        return Decouple(member(mode, space) for mode in flat)
     if keep is not None:
         kets = _items(keep, "keep", "[|20>, |11>]")
-        states = frozenset(read_state(ket, space) for ket in kets)
-        return Selection(keep=states, modes=source.support | {m for x in states for m, _ in x})
-    return Selection()
+        return Keep([read_state(ket, space) for ket in kets], source.support)
+    return Everything()
 
 
 def _flag(value: Any, name: str) -> bool:
     if type(value).__name__ != "bool":
         raise ModelError(f"{name} must be true or false")
     return bool(value)
-
-
-def _check_order(source: Recipe, order: int) -> None:
-    if source.order is not None and order > source.order:
-        warn(
-            f"order {order} is asked of a series that was made with order={source.order}, so "
-            f"terms are missing. Make that series with order={order}"
-        )
-
-
-def _check_small(source: Recipe) -> None:
-    """A SymPy symbol is matched to a parameter only by `using`, whatever its name."""
-    leaves = (part for part in source.walk() if isinstance(part, Plain | Given))
-    used = {x: order for part in leaves for x, order in part.orders.items()}
-    small = {x.name: x for x in (*made_small(), *(x for x in used if used[x]))}
-    for x, order in used.items():
-        twin = small.get(x.name)
-        if twin is None or order == twin.order or twin is x:
-            continue
-        if x.origin is not None or twin.origin is not None:
-            warn(
-                f"{x.name} has no order here: it is not the parameter {x.name} that was declared "
-                f"small. Convert with from_sympy(…, using=[{x.name}]) to make them one"
-            )
-        elif twin in used:
-            warn(f"{x.name} was declared more than once, and not with the same order in `small`")
-
-
-def _series(method: str, H: Any, order: Any, resum: bool, decouple: Any, keep: Any) -> Effective:
-    H, order = _hamiltonian(H), whole_number(order, "order")
-    limits.check("order", order, f"order {order}")
-    source = H._as_recipe()
-    recipe = Series(source, method, _selection(source, decouple, keep), order, resum)
-    _check_order(source, order)
-    _check_small(source)
-    return _result(recipe, H)
 
 
 def rswt(
@@ -113,12 +84,14 @@ def rswt(
     >>> rswt(H, order=2)["10", "10"].evaluate()
     4.995
     """
-    return _series("rswt", H, order, _flag(resum, "resum"), decouple, keep)
+    kind, H, order = Resummed if _flag(resum, "resum") else Rswt, _hamiltonian(H), _order(order)
+    return _result(kind(_selection(H._as_recipe(), decouple, keep), order), H)
 
 
 def swt(H: Any, order: int, *, decouple: Any = None, keep: Any = None) -> Effective:
     """The textbook Schrieffer-Wolff series through λ^order. Its energies are those of `rswt`."""
-    return _series("swt", H, order, False, decouple, keep)
+    H, order = _hamiltonian(H), _order(order)
+    return _result(Swt(_selection(H._as_recipe(), decouple, keep), order), H)
 
 
 def _pairs(rotate: Any, space: Space) -> list[tuple[State, State]]:
@@ -157,7 +130,7 @@ def npad(
         if given := [name for name, value in others.items() if value is not None]:
             raise ModelError(f"rotate lists the rotations itself, so it takes no {given[0]}")
         pairs = _pairs(rotate, H._space)
-        return _result(Listed(H._as_recipe(), pairs, _flag(grouped, "grouped")), H)
+        return _result(Listed(Call(pairs, _flag(grouped, "grouped"))), H)
     if _flag(grouped, "grouped"):
         raise ModelError("grouped needs a list of rotations: rotate=[(|20>, |11>), …]")
     if tol is not None:
@@ -170,42 +143,36 @@ def npad(
         rotations = whole_number(rotations, "rotations")
         limits.check("rotations", rotations, f"rotations={rotations}")
     selection = _selection(H._as_recipe(), decouple, keep)
-    return _result(Pivoting(H._as_recipe(), selection, tol, rotations), H)
+    from opalg.passes.npad.automatic import Automatic
+
+    return _result(Automatic(selection, tol, rotations), H)
 
 
 def exact(H: Any, *, decouple: Any = None, keep: Any = None) -> Effective:
     """Numerical diagonalization, labelled by best overlap. With blocks, that of least action."""
     H = _hamiltonian(H)
-    return _result(Exact(H._as_recipe(), _selection(H._as_recipe(), decouple, keep)), H)
+    from opalg.passes.exact import Exact
+
+    return _result(Exact(_selection(H._as_recipe(), decouple, keep)), H)
 
 
 def transform(X: Any, Heff: Any) -> Effective:
     """U X U†, where U is the product of all the passes that made Heff."""
-    if not isinstance(Heff, Effective) or not Heff._recipe.frame():
+    if not isinstance(Heff, Effective) or not frame(Heff._recipe):
         raise ModelError("transform takes an operator and then the result of a pass")
     if isinstance(X, list | tuple) or getattr(X, "shape", None):
         from opalg.api.matrices import in_space
 
         X = in_space(X, Heff._space)
     X = readable(X, "what is transformed")
-    recipe = Carried(X._as_recipe(lift=False), Heff._recipe)
-    if recipe.fault and any(isinstance(step, Series) for step in recipe.passes):
-        raise recipe.fault
+    recipe = steps.transform(X._as_recipe(lift=False), Heff._recipe)
     return Effective(recipe, merged((X, Heff), X._origin.energy))
 
 
 def at_order(Heff: Any, k: int) -> Effective:
     """The λ^k part of a strict series."""
     Heff, k = readable(Heff, "the series"), whole_number(k, "the order")
-    source = Heff._as_recipe()
-    if not source.strict:
-        raise ModelError("at_order needs a strict series: rswt without resum, or swt")
-    if source.fault:
-        raise source.fault
-    _check_order(source, k)
-    if source.is_hamiltonian:
-        source = Derived(Lifted, source)
-    return Effective(Derived(partial(select_orders, orders=[k]), source), Heff._origin)
+    return Effective(steps.at_order(Heff._as_recipe(), k), Heff._origin)
 
 
 def zz(Heff: Any, a: Any, b: Any) -> Quantity:

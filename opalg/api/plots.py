@@ -34,7 +34,7 @@ def _energies(outputs: Mapping[str, Quantity]) -> set[str]:
     }
     found: set[str] = set()
     for source in sources:
-        for coefficient in getattr(source, "polynomial", {}).values():
+        for coefficient in source.coefficients() if source else ():
             for _, factors in flatten(coefficient).terms or [(1, (coefficient,))]:
                 alone = [x for x in factors if x.op not in (Op.IMAG, Op.SQRT, Op.PI)]
                 found.update(x.data.name for x in alone if len(alone) == 1 and x.op is Op.PARAM)

@@ -11,11 +11,12 @@ from opalg.api.arguments import by_name
 from opalg.api.expression import Expression
 from opalg.api.kets import member, read_state
 from opalg.api.quantity import Quantity, whole_number
-from opalg.api.reading import read_elements
-from opalg.api.recipes import Recipe
 from opalg.bounds import limits
+from opalg.derivation.elements import read_elements
+from opalg.derivation.recipe import Recipe
 from opalg.errors import ModelError, OpalgError
 from opalg.fock.states import all_states, listing_sign
+from opalg.passes.guarantees import Guarantee
 
 if TYPE_CHECKING:
     from opalg.algebra.formula import OperatorFormula
@@ -75,7 +76,9 @@ class Readable(Expression):
         a result on a finite space that is not one operator for all states, it is a Matrix.
         """
         recipe = self._as_recipe()
-        if states is None and (recipe.algebraic or not all(m.levels for m in self._space.modes)):
+        if states is None and (
+            Guarantee.UNIFORM in recipe.guarantees or not all(m.levels for m in self._space.modes)
+        ):
             return self._formula(reduced).sympy()
         import sympy
 
@@ -138,8 +141,8 @@ class Readable(Expression):
 
         They reproduce exactly each element whose bra and ket hold at most `degree` quanta in all.
         """
-        from opalg.api.operator_forms import normal_ordered
         from opalg.api.operators import Operator
+        from opalg.derivation.operator_forms import normal_ordered
 
         terms = normal_ordered(self._as_recipe(), whole_number(degree, "degree"))
         return Operator(terms, self._space, self._origin)
@@ -150,7 +153,7 @@ class Readable(Expression):
         Keys such as "ZX" list the modes as given. Z = |0><0| - |1><1|, as in quantum computing,
         which is minus `sz`; so c_ZZ is a quarter of `zz`.
         """
-        from opalg.api.operator_forms import pauli
+        from opalg.derivation.operator_forms import pauli
 
         listed = modes[0] if len(modes) == 1 and isinstance(modes[0], list | tuple) else modes
         chosen = [member(mode, self._space) for mode in listed] or self._space.modes

@@ -7,10 +7,10 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from opalg.api.evaluation import Evaluator
-from opalg.api.methods import Listed, Pivoting, Series
 from opalg.api.provenance import generators
-from opalg.api.reading import deriving
-from opalg.api.recipes import Pass, Recipe
+from opalg.derivation.frames import Pass
+from opalg.derivation.lock import deriving
+from opalg.derivation.recipe import Recipe
 from opalg.errors import LimitError, ModelError, ParameterError, PoleError
 from opalg.fock.basis import Basis
 from opalg.fock.matrix import Matrix
@@ -78,19 +78,6 @@ class Report:
         return f"{self.previous}\n" * bool(self.previous) + f"{self.method}\n{self.describe()}"
 
 
-def call_text(recipe: Recipe) -> str:
-    """The pass and its main options."""
-    if isinstance(recipe, Series):
-        options = [f"order={recipe.through}"] + ["resum=true"] * recipe.resum
-    elif isinstance(recipe, Listed):
-        options = ["rotate=[…]"]
-    else:
-        options = [f"tol={recipe.tol:g}"] if isinstance(recipe, Pivoting) and recipe.tol else []
-    assert isinstance(recipe, Pass)
-    options += [f"{name}=[…]" for name in ("decouple", "keep") if getattr(recipe.selection, name)]
-    return f"{recipe.method}({', '.join(options)})"
-
-
 @deriving
 def report(
     recipe: Recipe, scopes: frozenset[Scope], given: Mapping[str, Any], whole: bool
@@ -112,7 +99,7 @@ def report(
         figures = dict.fromkeys(field.name for field in fields(Report)[4:-1])
         with suppress(ParameterError, PoleError):  # the counts hold without values
             figures |= _measure(step, outcome, point, whole)
-        found = Report(step.method, **vars(outcome.work), **figures, previous=found)  # type: ignore[arg-type]
+        found = Report(step.method.name, **vars(outcome.work), **figures, previous=found)  # type: ignore[arg-type]
     if found is None:
         raise ModelError("no pass made this, so it has no report")
     return found
@@ -128,11 +115,9 @@ def _measure(step: Pass, outcome: Outcome, point: Point, whole: bool) -> dict[st
             entries = [(i, j, s.generator.total(i, j)) for s in outcome.steps for i, j in pairs]
     except (Degenerate, PoleError, LimitError):
         pass  # the entries that were read still tell which pair is the worst
-    sizes: list[tuple[float, State, State]] = []
-    if step.method == "npad":
-        sines = outcome.sines()
-        found = point.all([sine for _, _, sine in sines])
-        sizes = [(math.asin(abs(x)), i, j) for (i, j, _), x in zip(sines, found, strict=True)]
+    sines = outcome.sines()
+    found = point.all([sine for _, _, sine in sines])
+    sizes = [(math.asin(abs(x)), i, j) for (i, j, _), x in zip(sines, found, strict=True)]
     for i, j, node in entries or _entries_read(step):
         try:
             sizes.append((abs(point(node)), i, j))
@@ -182,19 +167,19 @@ def _norms(step: Pass, outcome: Outcome, states: list[State], point: Point) -> d
             point.all([matrix.total(i, j) for i in states for j in states]), (len(states), -1)
         )
 
-    removed = np.array([[step.selection.removes(i, j) for j in states] for i in states])
+    removed = np.array([[step.method.selection.removes(i, j) for j in states] for i in states])
     figures: dict[str, Any] = {"states": len(states), "remaining_norm": 0.0}
-    if step.method == "npad":
-        figures["remaining_norm"] = float(np.linalg.norm(dense(outcome.matrix) * removed))
-    elif outcome.steps:
+    if outcome.steps:
         steps = [
             (dense(s.before), dense(s.generator), dense(s.after), s.depth) for s in outcome.steps
         ]
         figures["remaining_norm"] = norms.remaining(steps, removed)
         figures["generator_norm"] = max(float(np.linalg.norm(S, 2)) for _, S, _, _ in steps)
-        if step.method == "rswt" and figures["generator_norm"] < 0.5:
+        if step.method.name == "rswt" and figures["generator_norm"] < 0.5:
             figures["truncation_bound"] = sum(norms.truncation(*one) for one in steps)
-    elif isinstance(step, Series):
-        H = dense(step.source.hamiltonian(Basis()))
-        figures["remaining_norm"] = float(np.linalg.norm(H * removed))
+    else:
+        # A series without steps only drops couplings, which are all still there in U H U†.
+        H = outcome.matrix if step.method.order is None else step.source.hamiltonian(Basis())
+        left = [H.total(states[a], states[b]) for a, b in np.argwhere(removed)]
+        figures["remaining_norm"] = float(np.linalg.norm(point.all(left)))
     return figures

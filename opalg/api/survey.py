@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from opalg.algebra.monomial import changes
 from opalg.algebra.subsystems.mode import Mode
-from opalg.api.recipes import Plain
+from opalg.derivation.leaves import Plain
 from opalg.errors import ParameterError, PoleError
 from opalg.fock.basis import Basis
 from opalg.fock.states import State, ket_text
@@ -106,7 +106,7 @@ def collisions(H: Plain) -> list[Collision]:
         modes = [mode for mode, _, _ in term.monomial]
         basis = Basis(only=frozenset(modes))
         if basis not in matrices:
-            matrices[basis] = H.matrix(basis)
+            matrices[basis] = H.make(basis)
         total = matrices[basis].total
         needed = Counter({mode: q for mode, _, q in term.monomial if q})
         for extra in range(max(2 - needed.total(), 0) + 1):

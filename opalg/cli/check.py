@@ -7,7 +7,6 @@ import typer
 from opalg.api import survey
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity
-from opalg.api.recipes import Plain
 from opalg.cli.common import (
     ModelFile,
     Settings,
@@ -17,6 +16,7 @@ from opalg.cli.common import (
     print_table,
     warn_of_missing_outputs,
 )
+from opalg.derivation.leaves import Plain
 from opalg.errors import ParameterError
 from opalg.language.model import Model
 

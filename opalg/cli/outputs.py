@@ -11,9 +11,11 @@ from opalg.api.operators import Effective
 from opalg.api.quantity import Quantity, as_scalar
 from opalg.api.readable import Readable
 from opalg.cli.common import number
+from opalg.derivation.frames import frame
 from opalg.errors import ModelError, warn
 from opalg.files.writing import cell_text, replacing
 from opalg.fock.states import State, state_text
+from opalg.passes.guarantees import Guarantee
 from opalg.scalar.node import ZERO
 from opalg.scalar.walk import has_formula
 from opalg.units import UNITS
@@ -60,7 +62,7 @@ class Shown:
 
 def show(name: str, output: Expression, unit: str | None, wishes: Wishes) -> list[Shown]:
     """The output; or if it is no single operator, its elements among the kept or lowest states."""
-    if isinstance(output, Effective) and not output._recipe.algebraic:
+    if isinstance(output, Effective) and Guarantee.UNIFORM not in output._recipe.guarantees:
         parts = _elements(name, output).items()
         if not parts:
             warn(f"{name} has only zero elements among its kept or lowest states")
@@ -78,8 +80,8 @@ def show(name: str, output: Expression, unit: str | None, wishes: Wishes) -> lis
 
 
 def _elements(name: str, output: Effective) -> dict[str, Quantity]:
-    space, frame = output._space, output._recipe.frame()
-    states: list[State] = sorted(frame[-1].selection.keep or ()) if frame else []
+    space, steps = output._space, frame(output._recipe)
+    states: list[State] = steps[-1].method.selection.listed() if steps else []
     if not states and len(space.modes) > 4:
         raise ModelError("this result is too large to show. Output its elements, zz or pauli")
     lowest = itertools.product(*([(), ((mode, 1),)][: mode.levels] for mode in space.modes))

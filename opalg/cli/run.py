@@ -20,6 +20,7 @@ from opalg.cli.common import (
     warn_of_missing_outputs,
 )
 from opalg.cli.outputs import Wishes, save_csv, show
+from opalg.derivation.frames import frame
 from opalg.errors import ParameterError, PoleError
 from opalg.language.model import Model
 
@@ -93,13 +94,13 @@ def run(
 
 def _reports(model: Model) -> dict[str, Any]:
     """A report for each pass that the model reads from, by its place and call."""
-    from opalg.api.reports import call_text, report
+    from opalg.api.reports import report
 
     found = {}
     results = model._names.results
-    used = {step for _, x in results for step in x._recipe.frame() if step.states_read}
+    used = {step for _, x in results for step in frame(x._recipe) if step.states_read}
     for place, result in results:
-        name = f"{place.line}:{place.column}: {call_text(result._recipe)}"
+        name = f"{place.line}:{place.column}: {frame(result._recipe)[-1].method}"
         if name not in found and (result._recipe in used or not used):
             found[name] = report(result._recipe, result._origin.scopes, {}, whole=False)
     return found

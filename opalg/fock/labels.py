@@ -1,13 +1,32 @@
 """The physical names of the nodes that passes make, in the notation of the paper."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 from opalg.algebra.space import Space
 from opalg.fock.states import State, state_text
+from opalg.scalar.node import Node
 
 _SPELLED = {"δ": "delta", "τ": "tau"}
+
+
+class Source(Protocol):
+    """An operator that no pass has touched."""
+
+    def energy(self, state: State) -> Node:
+        """A diagonal element."""
+
+    def coefficients(self) -> Iterable[Node]:
+        """Those of its terms."""
+
+
+class Blocks(Protocol):
+    """The choice of couplings of a series."""
+
+    def keeps(self, i: State, j: State) -> bool:
+        """Whether the entry is a coupling within a block."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +45,11 @@ class Stage:
     strict: bool = False
     carried: bool = False
     #: For the couplings of an operator that no pass has touched: where its matrix comes from.
-    source: Any = None
+    source: Source | None = None
     #: For a series that keeps some couplings: its choice of them.
-    blocks: Any = None
+    blocks: Blocks | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # A pickled result leaves its Hamiltonian behind.
         return Stage, tuple((vars(self) | {"source": None}).values())
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from opalg.algebra.space import Space
 from opalg.errors import ModelError
-from opalg.fock.matrix import Lifted, Matrix
+from opalg.fock.matrix import Flat, Lifted, Matrix
 from opalg.fock.states import State, ket_text
+from opalg.passes.method import Method, Problem
 from opalg.passes.outcome import Outcome, Work
 from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Sectors
 from opalg.passes.selection import Selection
@@ -146,16 +147,21 @@ def _least_action(energies: Any, vectors: Any, block: list[int]) -> dict[str, An
     return {"H": H, "U": turn @ vectors.conj().swapaxes(1, 2), "stray": 1 - singular[:, -1] ** 2}
 
 
-def diagonalize(H: Matrix, selection: Selection, space: Space) -> Outcome:
-    """Diagonalize each sector when one of its entries is first asked for."""
+class Exact(Method):
+    """Diagonalizes each sector when one of its entries is first asked for."""
 
-    def make(states: list[State]) -> tuple[MatrixKernel, tuple[Node, ...]]:
-        kernel = Eigensolver(states, space, selection)
-        return kernel, kernel.read(H)
+    name = "exact"
 
-    sectors = Sectors(H, space, make)
-    result = BySector(
-        lambda i, j: ZERO if selection.removes(i, j) else sectors.entry(i, j),
-        lambda i: [j for j in sectors.states(i) if selection.spares(i, j)],
-    )
-    return Outcome(Lifted(result), lambda X: Conjugated(sectors.row, X), Work())
+    def run(self, problem: Problem) -> Outcome:
+        H, selection = Flat(problem.H), self.selection
+
+        def make(states: list[State]) -> tuple[MatrixKernel, tuple[Node, ...]]:
+            kernel = Eigensolver(states, problem.space, selection)
+            return kernel, kernel.read(H)
+
+        sectors = Sectors(H, problem.space, make)
+        result = BySector(
+            lambda i, j: ZERO if selection.removes(i, j) else sectors.entry(i, j),
+            lambda i: [j for j in sectors.states(i) if selection.spares(i, j)],
+        )
+        return Outcome(Lifted(result), lambda X: Conjugated(sectors.row, X), Work())

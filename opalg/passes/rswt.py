@@ -9,12 +9,11 @@ from opalg.fock.labels import Stage
 from opalg.fock.matrix import Combination, Flat, Lifted, Matrix, Part
 from opalg.fock.states import State
 from opalg.passes.commutators import Generator, Walks, conjugate, nested
+from opalg.passes.guarantees import Guarantee
 from opalg.passes.outcome import Outcome, Step, Work
-from opalg.passes.selection import Selection
+from opalg.passes.selection import Lowest, Selection
+from opalg.passes.series import Series
 from opalg.scalar.marks import Rational
-
-#: The lowest orders of the couplings to remove and of those to keep. Past the order means none.
-Lowest = tuple[int, int]
 
 
 def _schedule(lowest: Lowest, order: int, selection: Selection) -> Iterator[Lowest]:
@@ -44,55 +43,70 @@ def _iterate(
     return S, terms
 
 
-def strict(H: Matrix, order: int, selection: Selection, lowest: Lowest, stage: Stage) -> Outcome:
+class Rswt(Series):
     """Every term through the order and none above, with no removed coupling left."""
-    source, walks, work = H, Walks(H), Work()
-    generators, steps = [], []
-    for n, now in enumerate(_schedule(lowest, order, selection), 1):
-        stage = replace(stage, iteration=n, strict=True)
-        S, terms = _iterate(H, order, now, selection, walks, stage)
-        # An iteration without commutators only drops couplings, so it names no new entries.
-        after = Combination(terms, stage) if terms[1:] else terms[0][1]
-        work.iterations += bool(terms[1:])
-        work.commutators += len(terms) - 1
-        generators.append(S)
-        steps.append(Step(H, S, after, order // now[0]))
-        H = after
 
-    def carry(X: Matrix) -> Matrix:
-        mixed = Walks(source, X)
-        for S in generators:
-            X = conjugate(S, X, order, mixed)
-        return X
+    name = "rswt"
 
-    return Outcome(Part(H, selection.spares, range(order + 1)), carry, work, steps)
+    def expand(self, H: Matrix, lowest: Lowest, stage: Stage) -> Outcome:
+        order, selection = self.order, self.selection
+        source, walks, work = H, Walks(H), Work()
+        generators, steps = [], []
+        for n, now in enumerate(_schedule(lowest, order, selection), 1):
+            stage = replace(stage, iteration=n, strict=True)
+            S, terms = _iterate(H, order, now, selection, walks, stage)
+            # An iteration without commutators only drops couplings, so it names no new entries.
+            after = Combination(terms, stage) if terms[1:] else terms[0][1]
+            work.iterations += bool(terms[1:])
+            work.commutators += len(terms) - 1
+            generators.append(S)
+            steps.append(Step(H, S, after, order // now[0]))
+            H = after
+
+        def carry(X: Matrix) -> Matrix:
+            mixed = Walks(source, X)
+            for S in generators:
+                X = conjugate(S, X, order, mixed)
+            return X
+
+        return Outcome(Part(H, selection.spares, range(order + 1)), carry, work, steps)
 
 
-def resummed(H: Matrix, order: int, selection: Selection, lowest: Lowest, stage: Stage) -> Outcome:
+class Resummed(Series):
     """The algorithm as printed: it divides by dressed gaps, and stops once energies are right."""
-    H, work = Flat(H), Work()
-    generators, steps = [], []
-    for n, (inter, intra) in enumerate(_schedule(lowest, order, selection), 1):
-        if 2 * inter > order:
-            break
 
-        def nominal(i: State, j: State, inter: int = inter, intra: int = intra) -> int:
-            return inter if selection.removes(i, j) else min(intra, order)
+    name = "rswt"
+    provides = Guarantee.NONE
+    preserves = Guarantee.UNIFORM | Guarantee.UNCUT
 
-        stage = replace(stage, iteration=n)
-        targets = [inter] if selection.everything else [inter, min(intra, order)]
-        graded = Lifted(H, nominal, targets)
-        S, terms = _iterate(graded, order, (inter, intra), selection, Walks(graded), stage)
-        after = Flat(Combination(terms), stage)
-        work.iterations += 1
-        work.commutators += len(terms) - 1
-        generators.append((S, graded))
-        steps.append(Step(H, S, after, order // inter))
-        H = after
+    def options(self) -> list[str]:
+        return [*super().options(), "resum=true"]
 
-    def carry(X: Matrix) -> Matrix:
-        for S, graded in generators:
-            X = conjugate(S, X, order, Walks(graded, X))
-        return X
+    def expand(self, H: Matrix, lowest: Lowest, stage: Stage) -> Outcome:
+        order, selection = self.order, self.selection
+        H, work = Flat(H), Work()
+        generators, steps = [], []
+        for n, (inter, intra) in enumerate(_schedule(lowest, order, selection), 1):
+            if 2 * inter > order:
+                break
 
-    return Outcome(Lifted(H), carry, work, steps)
+            def nominal(i: State, j: State, inter: int = inter, intra: int = intra) -> int:
+                return inter if selection.removes(i, j) else min(intra, order)
+
+            stage = replace(stage, iteration=n)
+            targets = [inter] if selection.everything else [inter, min(intra, order)]
+            graded = Lifted(H, nominal, targets)
+            S, terms = _iterate(graded, order, (inter, intra), selection, Walks(graded), stage)
+            after = Flat(Combination(terms), stage)
+            work.iterations += 1
+            work.commutators += len(terms) - 1
+            generators.append((S, graded))
+            steps.append(Step(H, S, after, order // inter))
+            H = after
+
+        def carry(X: Matrix) -> Matrix:
+            for S, graded in generators:
+                X = conjugate(S, X, order, Walks(graded, X))
+            return X
+
+        return Outcome(Lifted(H), carry, work, steps)

@@ -1,40 +1,40 @@
 """The choice of couplings that a pass removes."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable
+from typing import ClassVar
 
+from opalg.algebra.monomial import Monomial, changes
 from opalg.algebra.subsystems.mode import Mode
+from opalg.fock.projection import Term
 from opalg.fock.spectators import split
 from opalg.fock.states import State
+from opalg.passes.guarantees import Guarantee
+
+#: The lowest orders of the couplings to remove and of those to keep. Past the order means none.
+Lowest = tuple[int, int]
 
 
-@dataclass(frozen=True)
-class Selection:
-    """Splits the states into blocks. Couplings between blocks are removed, the rest are kept.
+class Selection(ABC):
+    """Splits the states into blocks. Couplings between blocks are removed, the rest are kept."""
 
-    By default each state is a block of its own. With `decouple`, a block is all states that agree
-    on these modes. With `keep`, these states are one block and all others another.
-    """
-
-    decouple: frozenset[Mode] | None = None
-    keep: frozenset[State] | None = None
-    #: The modes that the kets of `keep` are about. The others are spectators.
+    #: The option of a pass that asks for it.
+    option: ClassVar[str]
+    #: Whether this is a full diagonalization.
+    everything: ClassVar[bool] = False
+    #: The guarantees that it leaves a pass.
+    preserves = Guarantee.UNCUT
+    #: The modes that its kets are about. The others are spectators.
     modes: frozenset[Mode] = frozenset()
 
-    @property
-    def everything(self) -> bool:
-        """Whether this is a full diagonalization."""
-        return self.decouple is None and self.keep is None
-
+    @abstractmethod
     def block(self, state: State) -> Hashable:
         """What the states of one block have in common."""
-        if self.decouple is not None:
-            return tuple([pair for pair in state if pair[0] in self.decouple])
-        return state if self.keep is None else split(state, self.modes)[0] in self.keep
 
     def removes(self, i: State, j: State) -> bool:
         """Whether the entry couples two blocks."""
-        return i != j and (self.everything or self.block(i) != self.block(j))
+        return i != j and self.block(i) != self.block(j)
 
     def spares(self, i: State, j: State) -> bool:
         """Whether the entry lies within a block, the diagonal included."""
@@ -43,3 +43,78 @@ class Selection:
     def keeps(self, i: State, j: State) -> bool:
         """Whether the entry is a coupling within a block."""
         return i != j and not self.removes(i, j)
+
+    def removes_all(self, monomial: Monomial) -> bool | None:
+        """Whether it removes all couplings of this term or none. None if that may vary."""
+        return None
+
+    def lowest(self, terms: Iterable[Term]) -> Lowest:
+        """The lowest orders of the terms whose couplings it may remove, and may keep."""
+        inter = intra = sys.maxsize
+        for term in terms:
+            if not term.diagonal:
+                removed = self.removes_all(term.monomial)
+                if removed is not False:
+                    inter = min(inter, term.order)
+                if removed is not True:
+                    intra = min(intra, term.order)
+        return inter, intra
+
+    def listed(self) -> list[State]:
+        """The states that the user named."""
+        return []
+
+    def options(self) -> list[str]:
+        """As a model writes it, in short."""
+        return [f"{self.option}=[…]"]
+
+
+class Everything(Selection):
+    """Each state is a block of its own."""
+
+    everything = True
+    preserves = Guarantee.ALL
+
+    def block(self, state: State) -> Hashable:
+        return state
+
+    def removes(self, i: State, j: State) -> bool:
+        return i != j
+
+    def removes_all(self, monomial: Monomial) -> bool:
+        return True
+
+    def options(self) -> list[str]:
+        return []
+
+
+class Decouple(Selection):
+    """A block is all states that agree on some modes."""
+
+    option = "decouple"
+    preserves = Guarantee.ALL
+
+    def __init__(self, decoupled: Iterable[Mode]) -> None:
+        self.decoupled = frozenset(decoupled)
+
+    def block(self, state: State) -> Hashable:
+        return tuple([pair for pair in state if pair[0] in self.decoupled])
+
+    def removes_all(self, monomial: Monomial) -> bool:
+        return not self.decoupled.isdisjoint(changes(monomial))
+
+
+class Keep(Selection):
+    """Some states are one block, and all others another."""
+
+    option = "keep"
+
+    def __init__(self, states: Iterable[State], support: frozenset[Mode]) -> None:
+        self.states = frozenset(states)
+        self.modes = support | {mode for state in self.states for mode, _ in state}
+
+    def block(self, state: State) -> Hashable:
+        return split(state, self.modes)[0] in self.states
+
+    def listed(self) -> list[State]:
+        return sorted(self.states)

@@ -35,7 +35,7 @@ class Op(IntEnum):
     CALL = 16  # data: a Kernel and the key of one of its results
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, slots=True, weakref_slot=True)
 class Parameter:
     """A real symbol. `order` is its perturbative order.
 

@@ -12,14 +12,15 @@ from opalg.fock.labels import Stage
 from opalg.fock.matrix import Flat, Lifted, Matrix
 from opalg.fock.states import State, ket_text
 from opalg.numeric.point import Point
-from opalg.passes import jacobi
 from opalg.passes.exact import CONFIDENT, Eigensolver, assign
-from opalg.passes.npad import count_sweeps
+from opalg.passes.method import Method, Problem
+from opalg.passes.npad import jacobi
+from opalg.passes.npad.givens import count_sweeps
+from opalg.passes.npad.replay import Replay
+from opalg.passes.npad.verification import Verifier
 from opalg.passes.outcome import Outcome, Work
-from opalg.passes.replay import Replay
 from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Sectors, explore, sector_of
 from opalg.passes.selection import Selection
-from opalg.passes.verification import Verifier
 from opalg.scalar.node import ZERO, Node, Parameter, calls
 
 # Sectors up to this size get one rotation list. In larger ones each energy gets its own.
@@ -70,7 +71,25 @@ def _current(parameter: Parameter) -> float:
     return float(parameter.default)
 
 
-class Automatic:
+class Automatic(Method):
+    """Rotates until what is left is below `tol`, or `cap` rotations have been made."""
+
+    name = "npad"
+
+    def __init__(self, selection: Selection, tol: float | None, cap: int | None) -> None:
+        super().__init__(selection)
+        self.tol, self.cap = tol, cap
+
+    def options(self) -> list[str]:
+        return [f"tol={self.tol:g}"] if self.tol else []
+
+    def run(self, problem: Problem) -> Outcome:
+        stage = Stage(self.name, problem.position, 0, problem.space)
+        search = _Search(problem.H, self.selection, stage, self.tol, self.cap, problem.bounded())
+        return search.outcome
+
+
+class _Search:
     """Finds the rotations for each sector or energy when it is first asked for."""
 
     def __init__(

@@ -8,10 +8,10 @@ import numpy as np
 
 from opalg.fock.labels import Stage
 from opalg.fock.states import State
-from opalg.passes import jacobi
-from opalg.passes.npad import Pivot, Rotations
+from opalg.passes.npad import jacobi
+from opalg.passes.npad.givens import Pivot, Rotations
+from opalg.passes.npad.verification import Verifier
 from opalg.passes.sectors import MatrixKernel
-from opalg.passes.verification import Verifier
 from opalg.scalar import marks
 from opalg.scalar.arithmetic import im, norm_squared, re
 from opalg.scalar.functions import sqrt

@@ -8,8 +8,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from opalg.passes import jacobi
 from opalg.passes.exact import Eigensolver
+from opalg.passes.npad import jacobi
 from opalg.scalar import marks
 from opalg.scalar.functions import absolute, pseudo_inverse, sqrt
 from opalg.scalar.node import ONE, ZERO, Kernel, Node, dot, weighted

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 from opalg.bounds import limits
 from opalg.fock.labels import Label, Stage
-from opalg.fock.matrix import Flat, Lifted, Matrix
+from opalg.fock.matrix import Matrix
 from opalg.fock.states import State
-from opalg.passes.outcome import Outcome, Work
 from opalg.scalar.arithmetic import conj, inverse, norm_squared
 from opalg.scalar.functions import absolute, pseudo_inverse, sign, sqrt
 from opalg.scalar.node import ONE, ZERO, Node, Term, dot, weighted
@@ -179,15 +178,6 @@ class Rotated(Matrix):
         mixed = self.rotations.spread({i}, backward=True)
         reached = set().union(*(self.X.reach(m, k) for m in mixed))
         return self.rotations.spread(reached, backward=False)
-
-
-def listed(H: Matrix, pivots: Sequence[Pivot]) -> Outcome:
-    """These rotations in turn."""
-    rotations = Rotations(Flat(H), pivots)
-    pairs = [(pivot.first, pivot.second) for pivot in pivots]
-    work = Work(iterations=count_sweeps(pairs), rotations=len(pivots))
-    result = Lifted(Rotated(rotations, rotations.H))
-    return Outcome(result, lambda X: Rotated(rotations, X), work, sines=rotations.sines)
 
 
 def count_sweeps(pairs: Sequence[tuple[Hashable, Hashable]]) -> int:

@@ -1,49 +1,25 @@
 """Reading matrix elements from a recipe."""
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import ParamSpec, TypeVar
 
 from opalg.algebra.subsystems.mode import Mode
-from opalg.api.methods import Exact, Pivoting, Series
-from opalg.api.recipes import Given, Pass, Recipe
-from opalg.errors import LimitError, warn
+from opalg.derivation.frames import passes_in, series_order
+from opalg.derivation.lock import deriving
+from opalg.derivation.recipe import Recipe
+from opalg.errors import warn
 from opalg.fock.basis import Basis
 from opalg.fock.labels import Label, Stage
 from opalg.fock.states import VACUUM, State, make_state
 from opalg.passes.commutators import Degenerate
-from opalg.scalar.collector import without_collector
+from opalg.passes.guarantees import Guarantee
 from opalg.scalar.node import Node, named, weighted
-from opalg.threads import new_lock
-
-_Args = ParamSpec("_Args")
-_Found = TypeVar("_Found")
 
 #: A weight, a bra and a ket.
 Element = tuple[int, State, State]
 
 # With no more modes than this, results share one derivation and no cluster is cut out.
 _FEW_MODES = 4
-
-_lock = new_lock()
-
-
-def deriving(read: Callable[_Args, _Found]) -> Callable[_Args, _Found]:
-    """For a function that makes entries. One thread derives at a time, so each is made once."""
-
-    @functools.wraps(read)
-    def guarded(*args: _Args.args, **named: _Args.kwargs) -> _Found:
-        try:
-            with _lock, without_collector():
-                return read(*args, **named)
-        except RecursionError:
-            raise LimitError(
-                "these passes are nested past the limit of Python's stack. Use fewer or lower "
-                "orders, or raise it with sys.setrecursionlimit"
-            ) from None
-
-    return guarded
 
 
 @deriving
@@ -64,14 +40,11 @@ def read(recipe: Recipe, elements: Sequence[Element], basis: Basis) -> Node:
 def _read_within(recipe: Recipe, elements: Sequence[Element], only: frozenset[Mode] | None) -> Node:
     """Like `read`, with a warning if a cut-off changes a series."""
     node = read(recipe, elements, basis := Basis(only))
-    parts = list(recipe.walk())
-    for part in parts:
-        if isinstance(part, Pass):
-            part.states_read.update(state for _, i, j in elements for state in (i, j))
-            part.nodes_read[node.mark] = node
-    series = [part for part in parts if isinstance(part, Series)]
-    numerical = any(isinstance(part, Exact | Pivoting | Given) for part in parts)
-    if series and not numerical:
+    steps = passes_in(recipe)
+    for step in steps:
+        step.states_read.update(state for _, i, j in elements for state in (i, j))
+        step.nodes_read[node.mark] = node
+    if series_order(steps) is not None and Guarantee.UNCUT in recipe.guarantees:
         modes = recipe.space.modes if only is None else sorted(only)
         cut = [mode.name for mode in modes if mode.levels != mode.own_levels]
         if cut and read(recipe, elements, replace(basis, uncut=True)).mark != node.mark:
@@ -84,10 +57,8 @@ def _read_within(recipe: Recipe, elements: Sequence[Element], only: frozenset[Mo
 
 def _reach(recipe: Recipe) -> int | None:
     """The order that bounds the clusters, if it pays and is right to read from clusters."""
-    orders = [part.through for part in recipe.walk() if isinstance(part, Series)]
-    return (
-        max(orders) if orders and recipe.linked and len(recipe.links.orders) > _FEW_MODES else None
-    )
+    order = series_order(passes_in(recipe)) if Guarantee.LINKED in recipe.guarantees else None
+    return order if order is not None and len(recipe.links.orders) > _FEW_MODES else None
 
 
 @deriving

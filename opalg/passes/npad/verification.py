@@ -10,8 +10,8 @@ from fractions import Fraction
 from functools import partial
 
 from opalg.fock.states import ket_text
-from opalg.passes.drift import ROUNDING, Drift, Values, larger
 from opalg.passes.exact import CONFIDENT, Eigensolver
+from opalg.passes.npad.drift import ROUNDING, Drift, Values, larger
 from opalg.passes.sectors import MatrixKernel
 from opalg.scalar.functions import absolute, pseudo_inverse
 from opalg.scalar.node import ONE, Node, Watch, calls, const, dot, weighted

@@ -10,15 +10,17 @@ from fractions import Fraction
 from opalg.algebra.monomial import Monomial
 from opalg.algebra.polynomial import Polynomial
 from opalg.algebra.subsystems.mode import Finite, Ladder, Mode
-from opalg.api.methods import Series
-from opalg.api.reading import deriving, read_elements
-from opalg.api.recipes import Plain, Recipe
 from opalg.bounds import limits
+from opalg.derivation.elements import read_elements
+from opalg.derivation.frames import passes_in, series_order
+from opalg.derivation.lock import deriving
+from opalg.derivation.recipe import Recipe
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
 from opalg.fock.states import State, listing_sign, make_state
 from opalg.fock.symbolic import SymbolicBasis
 from opalg.passes.commutators import Degenerate
+from opalg.passes.guarantees import Guarantee
 from opalg.scalar.arithmetic import add, inverse, multiply
 from opalg.scalar.node import IMAG, ONE, ZERO, Node, Op, Term, const, dot, weighted
 from opalg.scalar.walk import substitute
@@ -33,19 +35,13 @@ def number_ordered(recipe: Recipe, basis: Basis = _SYMBOLIC) -> Polynomial:
 
     The variables of f are the `variable` of each mode, as it is at that place in the product.
     """
-    if not recipe.algebraic:
+    if Guarantee.UNIFORM not in recipe.guarantees:
         raise ModelError(
             "only rswt and swt without `keep` treat all states alike and so give one operator. Use "
             "normal_ordered or pauli, or read matrix elements"
         )
-    used = {
-        mode
-        for part in recipe.walk()
-        if isinstance(part, Plain)
-        for m in part.polynomial
-        for mode, _, _ in m
-    }
-    order = max((part.through for part in recipe.walk() if isinstance(part, Series)), default=0)
+    used = {mode for term in recipe.all_terms() for mode, _, _ in term.monomial}
+    order = series_order(passes_in(recipe)) or 0
     advice = "Read matrix elements, zz or pauli."
     limits.check(
         "expansion", 20 * len(used) ** (order // 2), f"one operator on {len(used):,} modes", advice

@@ -1,0 +1,116 @@
+"""Recipes that change the frame or the variables."""
+
+from collections.abc import Mapping, Sequence
+
+from opalg.derivation.recipe import Change, Recipe
+from opalg.fock.basis import Basis
+from opalg.fock.matrix import Matrix, Substituted
+from opalg.fock.states import State
+from opalg.passes.guarantees import Guarantee
+from opalg.passes.method import Method, Problem
+from opalg.passes.outcome import Outcome
+from opalg.passes.selection import Lowest
+from opalg.scalar.node import Node
+from opalg.threads import lazy
+
+
+class Pass(Recipe):
+    """The result of a pass. If it is not strict, its diagonal has order 0 and the rest order 1."""
+
+    def __init__(self, source: Recipe, method: Method) -> None:
+        source.check_hermitian()
+        preserves = method.preserves & method.selection.preserves
+        super().__init__([source], preserves, method.provides | Guarantee.HAMILTONIAN)
+        self.source, self.method = source, method
+        self.support |= method.modes
+        self.order = method.order if Guarantee.STRICT in self.guarantees else None
+        self.position: int = 1 + max((step.position for step in passes_in(source)), default=0)
+        self._outcomes: dict[Basis, Outcome] = {}
+        #: The states and the nodes that have been read from it, for its report.
+        self.states_read: set[State] = set()
+        self.nodes_read: dict[int, Node] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return super().__getstate__() | {"_outcomes": {}, "nodes_read": {}}
+
+    @lazy
+    def _lowest(self) -> Lowest:
+        return self.source.lowest(self.method.selection)
+
+    def outcome(self, basis: Basis) -> Outcome:
+        """What the method gives, kept as `matrix` keeps matrices."""
+        if basis in self._outcomes:
+            return self._outcomes[basis]
+        H, where = self.source.hamiltonian(basis), (self.space, self.support, self.position)
+        made = self.method.run(Problem(H, basis, *where, lambda: self._lowest, self.bounded))
+        return self._outcomes.setdefault(basis, made) if basis.only is None else made
+
+    def make(self, basis: Basis) -> Matrix:
+        return self.outcome(basis).matrix
+
+    def over(self, sources: Sequence[Recipe]) -> Recipe:
+        return Pass(sources[0], self.method)
+
+    def carry(self, X: Matrix, basis: Basis) -> Matrix:
+        """Another operator in its frame."""
+        return self.outcome(basis).carry(X)
+
+    def changes(self) -> tuple[Change, ...]:
+        return (*self.source.changes(), self)
+
+
+class Rewritten(Recipe):
+    """A result in new variables."""
+
+    def __init__(self, source: Recipe, replacements: Mapping[Node, Node]) -> None:
+        super().__init__([source], Guarantee.ALL)
+        self.source, self.replacements = source, replacements
+
+    def make(self, basis: Basis) -> Matrix:
+        return self.carry(self.source.matrix(basis), basis)
+
+    def over(self, sources: Sequence[Recipe]) -> Recipe:
+        return Rewritten(sources[0], self.replacements)
+
+    def carry(self, X: Matrix, basis: Basis) -> Matrix:
+        """Another operator in the same variables."""
+        return Substituted(X, {old.mark: new for old, new in self.replacements.items()})
+
+    def changes(self) -> tuple[Change, ...]:
+        before = self.source.changes()
+        return (*before, self) if before else ()
+
+
+class Carried(Recipe):
+    """An operator in the frame of a result."""
+
+    def __init__(self, result: Recipe, operator: Recipe) -> None:
+        super().__init__([result, operator], Guarantee.STRICT | Guarantee.UNIFORM | Guarantee.UNCUT)
+        self._changes = result.changes()
+
+    def make(self, basis: Basis) -> Matrix:
+        matrix = self.sources[1].matrix(basis)
+        for step in self._changes:
+            matrix = step.carry(matrix, basis)
+        return matrix
+
+    def over(self, sources: Sequence[Recipe]) -> Recipe:
+        return Carried(*sources)
+
+    def changes(self) -> tuple[Change, ...]:
+        return self._changes
+
+
+def passes_in(recipe: Recipe) -> list[Pass]:
+    """Every pass that went into it, the outermost first."""
+    return [part for part in recipe.walk() if isinstance(part, Pass)]
+
+
+def frame(recipe: Recipe) -> list[Pass]:
+    """The passes whose frame it is in, first to last."""
+    return [step for step in recipe.changes() if isinstance(step, Pass)]
+
+
+def series_order(steps: Sequence[Pass]) -> int | None:
+    """The highest order of the series among these passes, if there is one."""
+    return max((x.method.order for x in steps if x.method.order is not None), default=None)

@@ -1,0 +1,133 @@
+"""The recipes that others start from: an operator, and a matrix given entry by entry."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+
+from opalg.algebra.monomial import Monomial, adjoint, is_odd, monomial_text
+from opalg.algebra.polynomial import Polynomial, are_conjugate, unmatched
+from opalg.algebra.space import Space
+from opalg.derivation.recipe import Recipe
+from opalg.errors import ModelError
+from opalg.fock.basis import Basis
+from opalg.fock.labels import Stage
+from opalg.fock.matrix import Matrix, Table
+from opalg.fock.projection import Projection, Term, Terms
+from opalg.fock.spectators import Embedded
+from opalg.fock.states import State
+from opalg.passes.guarantees import Guarantee
+from opalg.passes.selection import Lowest, Selection
+from opalg.scalar.arithmetic import re
+from opalg.scalar.grading import Graded, grade
+from opalg.scalar.node import ZERO, Node, Op
+from opalg.scalar.walk import topological
+from opalg.threads import lazy
+
+
+class Leaf(Recipe):
+    """What a user wrote, with the orders that its parameters had at the time."""
+
+    #: Why its terms have no orders, if they have none.
+    fault: ModelError | None = None
+
+    def __init__(self, nodes: Iterable[Node], space: Space, provides: Guarantee) -> None:
+        super().__init__((), provides=provides)
+        self.space = space
+        self.orders = {x.data: x.data.order for x in topological(nodes) if x.op is Op.PARAM}
+        self.stage = Stage("model", 1, 0, space, source=self)
+
+    @abstractmethod
+    def again(self) -> "Leaf":
+        """The same with the orders that its parameters have now."""
+
+    def over(self, sources: Sequence[Recipe]) -> Recipe:
+        return self
+
+    def energy(self, state: State) -> Node:
+        """A diagonal element."""
+        return self.matrix(Basis()).total(state, state)
+
+    def coefficients(self) -> Iterable[Node]:
+        """Those of its terms."""
+        return ()
+
+
+class Plain(Leaf):
+    """An operator. With `lift`, off-diagonal terms of order 0 count as order 1."""
+
+    def __init__(self, polynomial: Polynomial, space: Space, lift: bool) -> None:
+        # Odd terms do not commute however far apart they are, so no mode is a mere spectator.
+        odd = any(map(is_odd, polynomial))
+        super().__init__(polynomial.values(), space, ~Guarantee.LINKED if odd else Guarantee.ALL)
+        self.polynomial, self.terms, self.lift = polynomial, Terms(polynomial, lift), lift
+        self.support = frozenset(mode for mode in self.terms.touching if mode is not None)
+        self.fault = self.terms.fault
+
+    @lazy
+    def unmatched(self) -> Monomial | None:
+        """The first term without its adjoint."""
+        return unmatched(self.polynomial)
+
+    def make(self, basis: Basis) -> Matrix:
+        terms = self.terms.all if basis.only is None else list(self.terms.within(basis.only))
+        return Projection(terms, basis, self.unmatched is None, self.stage)
+
+    def again(self) -> Leaf:
+        return Plain(self.polynomial, self.space, self.lift)
+
+    def coefficients(self) -> Iterable[Node]:
+        return self.polynomial.values()
+
+    def own_terms(self) -> Sequence[Term]:
+        return self.terms.all
+
+    def hamiltonian(self, basis: Basis) -> Matrix:
+        return self.matrix(basis)
+
+    def lowest(self, selection: Selection) -> Lowest:
+        return selection.lowest(self.terms.all)
+
+    def check_hermitian(self) -> None:
+        if (term := self.unmatched) is None:
+            return
+        mirrored = adjoint(term)[1]
+        name, twin = monomial_text(term), monomial_text(mirrored)
+        if mirrored == term:
+            cause = f"the coefficient of {name} is not real" if term else "its constant is not real"
+        elif mirrored in self.polynomial:
+            cause = f"the coefficients of {name} and {twin} are not each other's conjugates"
+        else:
+            cause = f"the term {name} has no partner {twin}. Add it, as in ({name} + h.c.)"
+        raise ModelError(f"the Hamiltonian is not Hermitian: {cause}")
+
+
+class Given(Leaf):
+    """A matrix that a user gave entry by entry."""
+
+    def __init__(self, entries: dict[tuple[State, State], Node], space: Space) -> None:
+        super().__init__(entries.values(), space, Guarantee.STRICT | Guarantee.HAMILTONIAN)
+        pairs = (
+            pair
+            for pair, x in entries.items()
+            if not are_conjugate(x, entries.get(pair[::-1], ZERO))
+        )
+        self.unmatched = next(pairs, None)
+        self.given, self.support = entries, frozenset(space.modes)
+        self.entries: dict[tuple[State, State, int], Node] = {}
+        known: dict[Node, Graded] = {}
+        for (i, j), node in entries.items():
+            try:
+                parts = grade(re(node) if i == j and not self.unmatched else node, known)
+            except ModelError as fault:
+                self.fault, parts = fault, {0: node}
+            self.entries.update({(i, j, k): x for k, x in parts.items()})
+
+    def make(self, basis: Basis) -> Matrix:
+        table = Table(self.entries, int(self.unmatched is None))
+        return Embedded(table, self.support, self.stage)
+
+    def again(self) -> Leaf:
+        return Given(self.given, self.space)
+
+    def check_hermitian(self) -> None:
+        if self.unmatched:
+            raise self._not_hermitian(*self.unmatched)

@@ -1,0 +1,1 @@
+"""NPAD: Givens rotations that the user lists, or that are chosen, recorded and replayed."""
