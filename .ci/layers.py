@@ -14,7 +14,9 @@ LAYERS = [
     "fock",
     "passes",
     "derivation",
+    "trust",
     "dependency",
+    "design",
     "api",
     "language",
 ]

@@ -75,7 +75,7 @@ def test_a_tail_that_underflows_is_no_zero():
 
 
 def test_endless_zeros_get_a_warning(monkeypatch):
-    monkeypatch.setattr("opalg.api.zeros._MOST_SAMPLES", 12_000)
+    monkeypatch.setattr("opalg.design.zeros._MOST_SAMPLES", 12_000)
     with pytest.warns(opalg.OpalgWarning, match="turns too often"):
         found = solve("sin(1/x)", 1e-9)
     assert all(abs(math.sin(1 / x)) < 1e-5 for x in found)

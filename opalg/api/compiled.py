@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from opalg.api.arguments import by_name
-from opalg.api.evaluation import Evaluator
-from opalg.scalar.derivative import gradient
-from opalg.scalar.node import ZERO, Node
+from opalg.scalar.node import Node
 from opalg.scalar.scope import Scope
-from opalg.scalar.walk import parameters
 from opalg.threads import lazy
+from opalg.trust.evaluator import Evaluator
+from opalg.trust.gradients import Slopes
 
 
 class Function:
@@ -32,18 +31,3 @@ class Function:
     def gradient(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
         """The derivative by each parameter, as machine code too."""
         return self._slopes(by_name(values, named), compiled=True)
-
-
-class Slopes:
-    """Evaluates the gradient of a root."""
-
-    def __init__(self, root: Node, scopes: frozenset[Scope]) -> None:
-        names = [parameter.name for parameter in parameters([root]) if not parameter.regulator]
-        slopes = dict.fromkeys(names, ZERO) | gradient(root)
-        self._names, self._evaluator = list(slopes), Evaluator(list(slopes.values()), scopes, root)
-
-    def __call__(self, given: Mapping[str, Any], compiled: bool = False) -> dict[str, Any]:
-        if not self._names:
-            self._evaluator.read(given)
-            return {}
-        return dict(zip(self._names, self._evaluator(given, compiled), strict=True))

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from opalg.algebra.subsystems.mode import Mode
-from opalg.api.evaluation import Evaluator
 from opalg.api.kets import member, read_state
 from opalg.api.quantity import whole_number
 from opalg.bounds import limits
@@ -16,6 +15,7 @@ from opalg.fock.basis import Basis
 from opalg.fock.states import all_states, listing_sign
 from opalg.scalar.node import ZERO, weighted
 from opalg.scalar.scope import Scope
+from opalg.trust.evaluator import Evaluator
 
 
 def _sizes(recipe: Recipe, levels: Any) -> dict[Mode, int]:

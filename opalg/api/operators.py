@@ -28,7 +28,7 @@ from opalg.scalar.walk import parameters, topological
 from opalg.threads import lazy
 
 if TYPE_CHECKING:
-    from opalg.api.reports import Report
+    from opalg.trust.reports import Report
 
 
 class Operator(Readable):
@@ -217,7 +217,7 @@ class Effective(Readable):
         Norms are taken over the whole space if that is small, and otherwise over the conserved
         sectors of the entries read so far.
         """
-        from opalg.api.reports import report
+        from opalg.trust.reports import report
 
         return report(self._recipe, self._origin.scopes, by_name(values, named), whole=True)
 

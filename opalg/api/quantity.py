@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from opalg.api.arguments import by_name
-from opalg.api.compiled import Function, Slopes
-from opalg.api.evaluation import Evaluator
+from opalg.api.compiled import Function
 from opalg.api.expression import Expression, expression, merged
 from opalg.errors import ModelError, OpalgError
 from opalg.scalar import functions
@@ -15,13 +15,14 @@ from opalg.scalar.node import ZERO, Node, Op
 from opalg.scalar.scope import Origin, unit_of
 from opalg.scalar.walk import parameters, topological
 from opalg.threads import lazy
+from opalg.trust.evaluator import Evaluator
+from opalg.trust.gradients import Slopes
 
 if TYPE_CHECKING:
     import networkx
 
-    from opalg.api.explanation import Transition
-    from opalg.api.resonances import Pole
     from opalg.symbolic.formula import Formula
+    from opalg.trust.transitions import Transition
 
 
 class Quantity(Expression):
@@ -170,9 +171,10 @@ class Quantity(Expression):
 
     def poles(self) -> "list[Pole]":
         """The resonances at which the series is infinite, each with its pair of states."""
-        from opalg.api.resonances import poles
+        from opalg.trust.resonances import poles
 
-        return poles(self._node, self._origin)
+        origin = self._origin.with_energy(1)
+        return [Pole(Quantity(gap, origin), states) for gap, states in poles(self._node)]
 
     def emit(self, to: str = "python") -> str:
         """The formula as stand-alone "python" or "c" source, or as "latex" steps."""
@@ -186,7 +188,7 @@ class Quantity(Expression):
 
         Poles, and jumps where two levels swap their labels, are not zeros.
         """
-        from opalg.api.zeros import solve
+        from opalg.design.zeros import solve
 
         return solve(self._node, self._origin.scopes, by_name(values, named))
 
@@ -194,7 +196,7 @@ class Quantity(Expression):
         self, values: Mapping[str, Any] | None = None, /, **named: Any
     ) -> "list[Transition]":
         """The virtual transitions that it comes from at these values, the largest first."""
-        from opalg.api.explanation import explain
+        from opalg.trust.transitions import explain
 
         return explain(self._node, self._origin.scopes, by_name(values, named))
 
@@ -203,6 +205,24 @@ class Quantity(Expression):
         from opalg.api.graphs import graph
 
         return graph({self._name or "result": self}, detail)
+
+
+@dataclass(frozen=True)
+class Pole:
+    """A resonance: the series is infinite where `gap`, that between the `states`, is zero."""
+
+    gap: Quantity
+    states: tuple[str, str]
+
+    @property
+    def condition(self) -> Any:
+        """The resonance condition as a SymPy equation."""
+        import sympy
+
+        return sympy.Eq(self.gap.to_sympy(), 0)
+
+    def __repr__(self) -> str:
+        return f"{self.gap} = 0, where {self.states[0]} meets {self.states[1]}"
 
 
 def as_scalar(value: Expression) -> Quantity | None:

@@ -12,7 +12,6 @@ from functools import partial
 from typing import IO, Any
 
 from opalg.api.arguments import by_name
-from opalg.api.evaluation import Batch, Evaluator, cores, warn_of_points
 from opalg.api.expression import merged
 from opalg.api.quantity import Quantity, as_scalar, scalar
 from opalg.bounds import limits
@@ -22,6 +21,7 @@ from opalg.names import check_name
 from opalg.scalar.scope import Scope, find_parameter, unit_of
 from opalg.scalar.walk import has_formula
 from opalg.threads import lazy
+from opalg.trust.evaluator import Batch, Evaluator, cores, warn_of_points
 
 FORMATS = ("csv", "npz")
 PLOTS = ("png", "svg", "pdf")
@@ -44,7 +44,7 @@ class Sweep(Mapping[str, Any]):
         executor: Executor | None = None,
         progress: Callable[[int, int], None] | None = None,
     ) -> None:
-        from opalg.api.grids import Grid, read_axis
+        from opalg.design.grids import Grid, read_axis
 
         self._outputs, self._executor, self._progress = _quantities(outputs), executor, progress
         scopes = merged(list(self._outputs.values()), None).scopes
@@ -91,7 +91,7 @@ class Sweep(Mapping[str, Any]):
 
     def _batches(self) -> Iterator[tuple[range, Batch]]:
         """The runs in order, with only a few in flight."""
-        from opalg.api.grids import run_remotely
+        from opalg.design.grids import run_remotely
 
         grid = self._grid
         grid.prepare()
@@ -193,14 +193,14 @@ class Sweep(Mapping[str, Any]):
             )
 
     def _write_csv(self, file: IO[str]) -> None:
-        from opalg.api.sweep_files import write_csv
+        from opalg.design.sweep_files import write_csv
 
         with closing(self._stream()) as runs:  # type: ignore[type-var]
             write_csv(file, self._grid, runs)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write csv or npz, by the path's suffix: whole, or not at all."""
-        from opalg.api.sweep_files import write_npz
+        from opalg.design.sweep_files import write_npz
 
         form = file_format(path, FORMATS)
         with replacing(path) as scratch:

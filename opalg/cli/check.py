@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from opalg.api import survey
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity
 from opalg.cli.common import (
@@ -19,6 +18,7 @@ from opalg.cli.common import (
 from opalg.derivation.leaves import Plain
 from opalg.errors import ParameterError
 from opalg.language.model import Model
+from opalg.trust import survey
 
 
 def check(

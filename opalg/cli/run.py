@@ -94,7 +94,7 @@ def run(
 
 def _reports(model: Model) -> dict[str, Any]:
     """A report for each pass that the model reads from, by its place and call."""
-    from opalg.api.reports import report
+    from opalg.trust.reports import report
 
     found = {}
     results = model._names.results

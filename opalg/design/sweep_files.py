@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from opalg.api.grids import Grid
+from opalg.design.grids import Grid
 from opalg.errors import ModelError
 from opalg.files.writing import cell_text
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-from opalg.api.provenance import generators, inverse_gap, kernel_weights, kets, requested
 from opalg.fock.labels import Label
 from opalg.fock.states import State, ket_text
 from opalg.scalar.arithmetic import inverse, norm_squared
@@ -11,6 +10,7 @@ from opalg.scalar.functions import pseudo_inverse
 from opalg.scalar.marks import Rational, unsigned
 from opalg.scalar.node import ZERO, Node, Op, Watch, dot, weighted
 from opalg.scalar.walk import topological
+from opalg.trust.provenance import generators, inverse_gap, kernel_weights, kets, requested
 
 # Coupling over gap. Two levels' series diverges at 1/2, and at 0.3 its first term is 8% off.
 _STRONG = 0.3

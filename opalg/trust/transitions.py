@@ -14,8 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from opalg.api.evaluation import Evaluator
-from opalg.api.provenance import refuse_saved
 from opalg.derivation.lock import deriving
 from opalg.errors import ModelError, PoleError
 from opalg.fock.labels import Stage
@@ -26,6 +24,8 @@ from opalg.scalar.arithmetic import subtract
 from opalg.scalar.node import ZERO, Node, Op, Parameter, dot, symbol
 from opalg.scalar.scope import Scope
 from opalg.scalar.walk import substitute, topological
+from opalg.trust.evaluator import Evaluator
+from opalg.trust.provenance import refuse_saved
 
 # States beyond the nearest this many are taken out together.
 _MOST_STATES = 400

@@ -6,8 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any
 
-from opalg.api.evaluation import Evaluator
-from opalg.api.provenance import generators
 from opalg.derivation.frames import Pass
 from opalg.derivation.lock import deriving
 from opalg.derivation.recipe import Recipe
@@ -21,6 +19,8 @@ from opalg.passes.outcome import Outcome
 from opalg.scalar.node import Node, Parameter, weighted
 from opalg.scalar.scope import Scope
 from opalg.scalar.walk import topological
+from opalg.trust.evaluator import Evaluator
+from opalg.trust.provenance import generators
 
 # Norms need every entry between this many states, as formulas.
 _MOST_STATES = 100
@@ -160,7 +160,7 @@ def _finite_states(step: Pass, whole: bool) -> list[State] | None:
 def _norms(step: Pass, outcome: Outcome, states: list[State], point: Point) -> dict[str, Any]:
     import numpy as np
 
-    from opalg.passes import norms
+    from opalg.trust import norms
 
     def dense(matrix: Matrix) -> Any:
         return np.reshape(

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opalg.api.evaluation import Evaluator
 from opalg.errors import ModelError, ParameterError, warn
 from opalg.numeric.arrays import Interpreter, rounded
 from opalg.numeric.noise import kernel_noise
 from opalg.numeric.tape import Tape
 from opalg.scalar.node import Node, Op
 from opalg.scalar.scope import Scope, find_parameter, unit_of
+from opalg.trust.evaluator import Evaluator
 from opalg.units import as_typed, parameter_value
 
 Curve = Callable[[Any], Any]

@@ -7,8 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from opalg.api import trust
-from opalg.api.provenance import explain_pole
 from opalg.errors import ParameterError, PoleError, warn
 from opalg.numeric.program import PointResult, Program, point_of
 from opalg.scalar.collector import without_collector
@@ -18,11 +16,13 @@ from opalg.scalar.packing import pack, unpack
 from opalg.scalar.scope import Scope, find_parameter, unit_of
 from opalg.scalar.walk import expand_kernels, topological
 from opalg.threads import importing, lazy
+from opalg.trust.provenance import explain_pole
+from opalg.trust.watches import watches
 from opalg.units import parameter_value
 
 if TYPE_CHECKING:
-    from opalg.api.doubts import Doubts
     from opalg.numeric.batches import Batches
+    from opalg.trust.excuses import Excuses
 
 # From this many points on, compiling takes less time than it saves.
 WORTH_COMPILING = 50_000
@@ -58,7 +58,7 @@ class Evaluator:
         self.roots, self.scopes, self.watched = list(roots), scopes, watched
         subjects = self.roots if watched is None else [watched][: len(self.roots)]
         orders = [topological([subject]) for subject in subjects]
-        self.watches = [trust.watches(order) for order in orders]
+        self.watches = [watches(order) for order in orders]
         self.watches += [[] for _ in self.roots[len(orders) :]]
         self._order = list(dict.fromkeys(itertools.chain(*orders)))
         self._order += topological(
@@ -68,7 +68,7 @@ class Evaluator:
         self._evaluated = False
         self._programs: dict[bool, Program] = {}
         self._batches: dict[Program, Batches] = {}
-        self._confirming: dict[int, Doubts] = {}
+        self._confirming: dict[int, Excuses] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         extra = [] if self.watched is None else [self.watched]
@@ -90,13 +90,13 @@ class Evaluator:
         """The program to interpret, or the one to compile, in which small kernels are formulas."""
         compiled = compiled and self._calls
         if compiled not in self._programs:
-            roots, watches = self.roots, self.watches
+            roots, own = self.roots, self.watches
             if compiled:
-                watched = [watch.node for each in watches for watch in each]
+                watched = [watch.node for each in own for watch in each]
                 nodes = expand_kernels(roots + watched, _LARGEST_INLINED)
                 roots, rest = nodes[: len(roots)], iter(nodes[len(roots) :])
-                watches = [[replace(w, node=next(rest)) for w in ws] for ws in watches]
-            program = Program(roots, watches, () if compiled else self._order)
+                own = [[replace(w, node=next(rest)) for w in ws] for ws in own]
+            program = Program(roots, own, () if compiled else self._order)
             self._programs.setdefault(compiled, program)
         return self._programs[compiled]
 
@@ -144,7 +144,7 @@ class Evaluator:
             self._declared[name][0].default is None for name in self.program(False).tape.inputs
         )
 
-    def inputs(self, program: "Program | Doubts", values: Mapping[str, Any]) -> list[Any]:
+    def inputs(self, program: "Program | Excuses", values: Mapping[str, Any]) -> list[Any]:
         """The program's inputs: these values, and else the defaults."""
         inputs, missing = [], []
         for name in program.tape.inputs:
@@ -183,12 +183,12 @@ class Evaluator:
                 return program.at_once(point)  # type: ignore[arg-type]
         return program.at(self.inputs(program, values))
 
-    def _doubts(self, n: int) -> "Doubts":
+    def _excuses(self, n: int) -> "Excuses":
         if n not in self._confirming:
             with importing:
-                from opalg.api.doubts import Doubts
+                from opalg.trust.excuses import Excuses
 
-            self._confirming.setdefault(n, Doubts(self.watches[n]))
+            self._confirming.setdefault(n, Excuses(self.watches[n]))
         return self._confirming[n]
 
     def explain(
@@ -203,8 +203,8 @@ class Evaluator:
             for size, watch in zip(result.watched[n], self.watches[n], strict=True)
         ):
             return None, None
-        doubts = self._doubts(n)
-        return None, doubts.message(self.inputs(doubts, values), result.watched[n])
+        excuses = self._excuses(n)
+        return None, excuses.message(self.inputs(excuses, values), result.watched[n])
 
     def over(self, values: Mapping[str, Any], size: int, compiled: bool, threads: int) -> Batch:
         """All roots at many points. Arrays must be flat, contiguous and of this size."""
@@ -218,7 +218,7 @@ class Evaluator:
 
         for n, (doubted, missing) in enumerate(zip(result.doubted, result.missing, strict=True)):
             if doubted.any():
-                self._doubts(n).confirm(self.inputs(self._doubts(n), values), doubted, compiled)
+                self._excuses(n).confirm(self.inputs(self._excuses(n), values), doubted, compiled)
             batch.poles.append(verdicts(n, missing[0])[0] if len(missing) else None)
             batch.doubts.append(verdicts(n, doubted.argmax())[1] if doubted.any() else None)
         return batch

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from opalg.api.evaluation import WORTH_COMPILING, Batch, Evaluator, real_array
 from opalg.errors import ParameterError
 from opalg.scalar.marks import Rational
+from opalg.trust.evaluator import WORTH_COMPILING, Batch, Evaluator, real_array
 from opalg.units import parameter_value
 
 

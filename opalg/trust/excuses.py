@@ -15,7 +15,7 @@ from opalg.threads import lazy
 _CHUNK = 4096
 
 
-class Doubts:
+class Excuses:
     """The watches of one root. Its tape gives the size of each, and of its largest excuse."""
 
     def __init__(self, watches: Sequence[Watch]) -> None:

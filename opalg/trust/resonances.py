@@ -1,46 +1,24 @@
 """The poles of a series, and the pairs of states behind them."""
 
-from dataclasses import dataclass
-from typing import Any
-
-from opalg.api.provenance import generators, inverse_gap, refuse_saved, requested
-from opalg.api.quantity import Quantity
+from opalg.fock.labels import Label
 from opalg.fock.states import ket_text
 from opalg.scalar.arithmetic import scale
 from opalg.scalar.marks import PRIME, reciprocal, unsigned
 from opalg.scalar.node import Node
-from opalg.scalar.scope import Origin
 from opalg.scalar.simplify import real_parts
 from opalg.scalar.walk import expand_kernels, parameters, topological
 from opalg.symbolic.closed import shortest
 from opalg.symbolic.poles import are_poles
+from opalg.trust.provenance import generators, inverse_gap, refuse_saved, requested
 
 
-@dataclass(frozen=True)
-class Pole:
-    """A resonance: the series is infinite where `gap`, that between the `states`, is zero."""
-
-    gap: Quantity
-    states: tuple[str, str]
-
-    @property
-    def condition(self) -> Any:
-        """The resonance condition as a SymPy equation."""
-        import sympy
-
-        return sympy.Eq(self.gap.to_sympy(), 0)
-
-    def __repr__(self) -> str:
-        return f"{self.gap} = 0, where {self.states[0]} meets {self.states[1]}"
-
-
-def poles(root: Node, origin: Origin) -> list[Pole]:
+def poles(root: Node) -> list[tuple[Node, tuple[str, str]]]:
     """The gaps whose poles do not cancel, each once, by way of a state that the root is about."""
     root = expand_kernels([root])[0]
     order = topological([root])
     refuse_saved(order, "poles")
     asked = {state for node in requested(order) for state in (node.label.bra, node.label.ket)}
-    candidates: dict[int, tuple[Node, Any]] = {}
+    candidates: dict[int, tuple[Node, Label]] = {}
     entries = sorted(
         generators(order), key=lambda x: (not asked & {x.label.bra, x.label.ket}, _quanta(x.label))
     )
@@ -61,11 +39,9 @@ def poles(root: Node, origin: Origin) -> list[Pole]:
             states = [ket_text(state, label.stage.space) for state in (label.bra, label.ket)]
             if label.ket in asked and label.bra not in asked:
                 gap, states = scale(-1, gap), states[::-1]
-            found.append(
-                Pole(Quantity(shortest(gap), origin.with_energy(1)), (states[0], states[1]))
-            )
+            found.append((shortest(gap), (states[0], states[1])))
     return found
 
 
-def _quanta(label: Any) -> int:
+def _quanta(label: Label) -> int:
     return sum(count for _, count in label.bra + label.ket)

@@ -1,0 +1,1 @@
+"""Sweeps, zeros and plots, on functions of the parameters."""

@@ -1,0 +1,1 @@
+"""Values with their warnings, and what explains them: poles, reports and transitions."""

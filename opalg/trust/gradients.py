@@ -1,0 +1,25 @@
+"""The derivatives of a result, under the watches of the result itself."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from opalg.scalar.derivative import gradient
+from opalg.scalar.node import ZERO, Node
+from opalg.scalar.scope import Scope
+from opalg.scalar.walk import parameters
+from opalg.trust.evaluator import Evaluator
+
+
+class Slopes:
+    """Evaluates the gradient of a root."""
+
+    def __init__(self, root: Node, scopes: frozenset[Scope]) -> None:
+        names = [parameter.name for parameter in parameters([root]) if not parameter.regulator]
+        slopes = dict.fromkeys(names, ZERO) | gradient(root)
+        self._names, self._evaluator = list(slopes), Evaluator(list(slopes.values()), scopes, root)
+
+    def __call__(self, given: Mapping[str, Any], compiled: bool = False) -> dict[str, Any]:
+        if not self._names:
+            self._evaluator.read(given)
+            return {}
+        return dict(zip(self._names, self._evaluator(given, compiled), strict=True))
