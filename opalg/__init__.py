@@ -3,9 +3,9 @@
 The names here are the whole public interface. The modules below are not part of it.
 """
 
+from opalg.api import passes as _passes
 from opalg.api.declare import fermions, modes, param, qubits, small
 from opalg.api.expression import total as sum
-from opalg.api.from_sympy import from_sympy
 from opalg.api.functions import absolute as abs
 from opalg.api.functions import (
     atan,
@@ -28,27 +28,15 @@ from opalg.api.functions import (
     tan,
 )
 from opalg.api.graphs import graph, save_graph
-from opalg.api.matrices import from_matrix
+from opalg.api.inputs import from_matrix, from_sympy, table
 from opalg.api.operators import Effective, Operator
-from opalg.api.passes import (
-    at_order,
-    coefficient,
-    exact,
-    normal_ordered,
-    npad,
-    pauli,
-    rewrite,
-    rswt,
-    swt,
-    transform,
-    zz,
-)
+from opalg.api.passes import *  # noqa: F403
 from opalg.api.quantity import Quantity
+from opalg.api.results import at_order, coefficient, normal_ordered, pauli, rewrite, transform, zz
 from opalg.api.sweeps import sweep
 from opalg.bounds import limits
 from opalg.errors import LimitError, ModelError, OpalgError, OpalgWarning, ParameterError, PoleError
 from opalg.language.model import Model, load, loads
-from opalg.language.tables import table
 
 __version__ = "0.1.0"
 
@@ -74,7 +62,6 @@ __all__ = [
     "conj",
     "cos",
     "dag",
-    "exact",
     "exp",
     "fermion",
     "fermions",
@@ -91,7 +78,6 @@ __all__ = [
     "modes",
     "n",
     "normal_ordered",
-    "npad",
     "param",
     "pauli",
     "pi",
@@ -99,14 +85,12 @@ __all__ = [
     "qubits",
     "re",
     "rewrite",
-    "rswt",
     "save_graph",
     "sin",
     "small",
     "sqrt",
     "sum",
     "sweep",
-    "swt",
     "sx",
     "sy",
     "sz",
@@ -115,3 +99,4 @@ __all__ = [
     "transform",
     "zz",
 ]
+__all__ += _passes.__all__

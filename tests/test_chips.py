@@ -82,7 +82,7 @@ def test_the_size_of_a_result_does_not_grow_with_the_chip(kind):
     text = "X = rswt(H, order=4)\noutput z = zz(X, q[8], q[9])\n"
     text += "output f = <q[8]=1|X|q[8]=1> - <q[8]=0|X|q[8]=0>"
     small, large = (
-        [len(topological([x._node])) for x in chain(size, kind, text).outputs.values()]
+        [len(topological([x._value.node])) for x in chain(size, kind, text).outputs.values()]
         for size in (20, 60)
     )
     assert small == large
@@ -116,7 +116,7 @@ def test_sparse_npad_rotates_only_near_the_requested_entry():
     counts = []
     for size in (30, 300):
         model = chain(size, "rotating", "X = npad(H, tol=1e-10)\noutput z = zz(X, q[8], q[9])")
-        counts.append(model["X"]._recipe.outcome(opalg.fock.basis.Basis()).work.rotations)
+        counts.append(model["X"]._value.made.outcome(opalg.fock.basis.Basis()).work.rotations)
     assert counts[0] == counts[1] < 500
 
 

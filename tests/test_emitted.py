@@ -67,7 +67,7 @@ def test_c_takes_every_word_of_the_headers_as_a_name(standard):
     functions = {}
     for word in sorted(words):
         x = opalg.param(word)
-        source = c_source(opalg.sqrt(x)._node, word, [x._node.data], "")
+        source = c_source(opalg.sqrt(x)._value.node, word, [x._value.node.data], "")
         functions[source.split()[1]] = source
     for head in ("", INCLUDES):
         gcc(*flags, "-Wall", "-Werror", "-fsyntax-only", source=head + "".join(functions.values()))

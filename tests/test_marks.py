@@ -74,7 +74,7 @@ def test_a_power_of_the_order_of_a_field_is_not_one():
 
 
 def test_a_literal_from_one_process_does_not_collide_in_another():
-    script = "import opalg; print(opalg.param('g')._node.mark, opalg.scalar.marks.PRIME)"
+    script = "import opalg; print(opalg.param('g')._value.node.mark, opalg.scalar.marks.PRIME)"
     mark, prime = map(int, python(script).split())
     g = opalg.param("g")
     assert (g - mark).evaluate(g=0) == pytest.approx(-mark)

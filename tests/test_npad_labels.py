@@ -104,7 +104,7 @@ def test_at_the_defaults_a_clear_label_gets_its_level_and_any_other_a_warning(si
 def test_a_level_that_was_rotated_into_another_row_is_the_same_in_every_form():
     H, probe = strongly_mixed(173, 5), np.diag(np.arange(5.0)) + 1
     X, (energies, vectors) = opalg.npad(H, tol=1e-9), np.linalg.eigh(H)
-    k = max(X[0, 0]._node.data[0].moved, key=lambda k: abs(vectors[k]).max())
+    k = max(X[0, 0]._value.node.data[0].moved, key=lambda k: abs(vectors[k]).max())
     best = abs(vectors[k]).argmax()
     mean = vectors[:, best] @ probe @ vectors[:, best]
     for quantity, wanted in ((X[k, k], energies[best]), (opalg.transform(probe, X)[k, k], mean)):
@@ -183,7 +183,7 @@ def test_an_interrupt_at_any_call_changes_neither_the_value_nor_the_work(size):
         finally:
             sys.setprofile(None)
         value = X[0, 0].evaluate()
-        return next(calls), (value, X._recipe.outcome(opalg.fock.basis.Basis()).work)
+        return next(calls), (value, X._value.made.outcome(opalg.fock.basis.Basis()).work)
 
     total, wanted = attempt(-1)
     for stop in [*range(0, total, total // 8), *range(total - 16, total)]:

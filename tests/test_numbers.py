@@ -164,7 +164,11 @@ def test_a_limit_that_depends_on_the_way_in_is_no_value():
         ("zz(rswt(H, order=4), q1, q2)", {"Delta1": -0.301}, r"\|011> and \|020>.*npad"),
         ("zz(rswt(H, order=4, resum=true), q1, q2)", {"g2": 0.4}, "npad"),
         ("<010|exact(H)|010>", {"Delta1": 0}, r"cannot label \|010>"),
-        ("zz(npad(H, tol=1e-9), q1, q2)", {"Delta1": -0.05, "g1": 0.3}, "no longer converge"),
+        (
+            "zz(npad(H, tol=1e-9), q1, q2)",
+            {"Delta1": -0.4, "g1": 0.2, "g2": 0.2},
+            "no longer converge",
+        ),
     ],
 )
 def test_doubts(text, values, message):

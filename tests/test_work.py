@@ -10,7 +10,7 @@ import opalg
 
 
 def operations(quantity):
-    return opalg.numeric.program.Program([quantity._node]).tape.operations
+    return opalg.numeric.program.Program([quantity._value.node]).tape.operations
 
 
 @pytest.mark.parametrize(

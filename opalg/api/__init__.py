@@ -1,1 +1,1 @@
-"""What users hold: quantities, operators and the results of passes."""
+"""What users hold and call. It checks their arguments, and makes one call down."""

@@ -2,23 +2,18 @@
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from opalg.api.expression import merged
-from opalg.api.quantity import scalar
+from opalg.api.arguments import scalar
+from opalg.dependency.saving import save
 from opalg.errors import ModelError
-from opalg.files.writing import file_format, replacing
 from opalg.names import check_name
-from opalg.scalar.scope import unit_of
 
 if TYPE_CHECKING:
     import networkx
 
-TEXTS = ("json", "graphml", "dot", "html")
-PICTURES = ("svg", "png", "pdf")
 
-
-def graph(outputs: Mapping[str, Any], detail: str = "entries") -> "networkx.DiGraph[str]":
+def graph(outputs: Mapping[str, object], detail: str = "entries") -> "networkx.DiGraph[str]":
     """One dependency graph for several quantities, given by name.
 
     >>> import opalg
@@ -36,13 +31,7 @@ def graph(outputs: Mapping[str, Any], detail: str = "entries") -> "networkx.DiGr
         )
         for name, value in outputs.items()
     }
-    found = record({name: quantity._node for name, quantity in quantities.items()}, detail)
-    if unit := unit_of(merged(list(quantities.values()), None).scopes):
-        found.graph["unit"] = unit
-        for node in found.nodes.values():
-            if node["kind"] == "output" and quantities[node["label"]]._origin.energy == 1:
-                node["unit"] = unit
-    return found
+    return record(quantities, detail)
 
 
 def save_graph(graph: "networkx.DiGraph[str]", path: str | os.PathLike[str]) -> None:
@@ -50,19 +39,6 @@ def save_graph(graph: "networkx.DiGraph[str]", path: str | os.PathLike[str]) -> 
 
     `opalg.load` reads the json again, as a model that needs no .ham file.
     """
-    from opalg.dependency import exports
-
-    form = file_format(path, TEXTS + PICTURES)
     if "detail" not in getattr(graph, "__dict__", {}).get("graph", ()):
         raise ModelError("save_graph takes what .graph() returns, and then the path")
-    with replacing(path) as scratch:
-        if form in PICTURES:
-            from opalg.dependency.drawing import draw
-
-            draw(graph, scratch)
-        elif form == "html":
-            from opalg.dependency.page import to_html
-
-            scratch.write_text(to_html(graph), "utf-8")
-        else:
-            scratch.write_text(getattr(exports, f"to_{form}")(graph), "utf-8")
+    save(graph, path)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from opalg.api.inspection import Survey, survey, surveyed
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity
 from opalg.cli.common import (
@@ -15,10 +16,8 @@ from opalg.cli.common import (
     print_table,
     warn_of_missing_outputs,
 )
-from opalg.derivation.leaves import Plain
-from opalg.errors import ParameterError
+from opalg.errors import ParameterError, Place
 from opalg.language.model import Model
-from opalg.trust import survey
 
 
 def check(
@@ -33,7 +32,7 @@ def check(
     for name, H in hamiltonians.items():
         with located(model, name):
             H.check_hermitian()
-    parameters = model._names.scope.parameters.values()
+    parameters = model._names.declared.parameters
     print_table(
         [
             ["unit", model.unit or "none"],
@@ -62,34 +61,37 @@ def _listed(names: list[str]) -> str:
 
 
 def _modes(model: Model) -> str:
-    modes = model._names.space.modes
+    modes = model._names.declared.modes
     return _listed([x.name + f" ({x.description})" * bool(x.description) for x in modes])
 
 
-def _hamiltonians(model: Model) -> dict[str, Plain]:
+def _hamiltonians(model: Model) -> dict[str, Survey]:
     """The operators that passes were given, or else the one called H."""
-    operators = {id(x._polynomial): name for name, x in model.items() if isinstance(x, Operator)}
-    found: dict[int, tuple[str, Plain]] = {}
+    operators = {name: x for name, x in model.items() if isinstance(x, Operator)}
+    found: dict[Survey, Place] = {}
     for place, result in model._names.results:
-        if isinstance(H := result._recipe.sources[0], Plain):
-            name = operators.get(id(H.polynomial), f"the Hamiltonian at line {place.line}")
-            found.setdefault(id(H.polynomial), (name, H))
-    if not found and isinstance(model.get("H"), Operator):
-        return {"H": model["H"]._as_recipe()}
-    return dict(found.values())
+        if H := survey(result):
+            found.setdefault(H, place)
+    if not found and "H" in operators and (H := survey(operators["H"])):
+        return {"H": H}
+    named: dict[str, Survey] = {}
+    for H, place in found.items():
+        names = [name for name, x in operators.items() if surveyed(H, x)]
+        named.setdefault(names[-1] if names else f"the Hamiltonian at line {place.line}", H)
+    return named
 
 
-def _describe(name: str, H: Plain, top: int, unit: str) -> None:
-    orders = survey.terms_by_order(H)
+def _describe(name: str, H: Survey, top: int, unit: str) -> None:
+    orders = H.terms_by_order()
     counts = ", ".join(f"{count} of order {order}" for order, count in orders.items())
     print(f"\n{name} is Hermitian")
     rows = [
         ["terms", f"{sum(orders.values())}: {counts}" if orders else "none"],
-        ["conserved", _listed(survey.conserved(H))],
+        ["conserved", _listed(H.conserved())],
     ]
     print_table(rows, "  ")
     try:
-        collisions = survey.collisions(H)[:top]
+        collisions = H.collisions()[:top]
     except ParameterError as fault:
         print(f"  coupling/gap ratios are left out: {fault}")
         return

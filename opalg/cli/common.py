@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from opalg.api.quantity import Quantity, scalar
+from opalg.api.inspection import as_quantity
+from opalg.api.quantity import Quantity
 from opalg.errors import ModelError, OpalgError, OpalgWarning, current_place, warn
 from opalg.files.writing import file_format
 from opalg.language.model import Model, load
@@ -43,7 +44,7 @@ def print_fault(fault: OpalgError, file: str) -> None:
     print(fault if fault.place or file in fault.message else f"{file}: {fault}", file=sys.stderr)
 
 
-def _check_targets(arguments: dict[str, Any]) -> None:
+def _check_targets(arguments: dict[str, str]) -> None:
     """Refuse at once to write over the model, or into a folder that is not there."""
     for path in filter(None, map(arguments.get, WRITTEN)):
         if os.path.realpath(path) == os.path.realpath(arguments["file"]):
@@ -56,10 +57,10 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
     """The command with its warnings and faults as plain lines on stderr."""
 
     @functools.wraps(command)
-    def wrapper(**arguments: Any) -> None:
+    def wrapper(**arguments: str) -> None:
         issued.set(messages := [])
 
-        def show(message: Any, category: type, *_: Any, **__: Any) -> None:
+        def show(message: object, category: type, *_: object, **__: object) -> None:
             if issubclass(category, OpalgWarning) and str(message) not in messages:
                 messages.append(str(message))
                 if len(messages) <= _MOST_WARNINGS:
@@ -124,8 +125,9 @@ def one_quantity(model: Model, name: str) -> Quantity:
     if len(found) != 1:
         raise ModelError(f"{name} is a family. Name one member, such as {next(iter(found))}")
     with located(model, name):
-        advice = f"{name} is an operator. Take an element, such as <01|{name}|01>"
-        return scalar(next(iter(found.values())), advice)
+        if (quantity := as_quantity(next(iter(found.values())))) is None:
+            raise ModelError(f"{name} is an operator. Take an element, such as <01|{name}|01>")
+        return quantity
 
 
 @contextmanager

@@ -12,7 +12,8 @@ from typing import Annotated
 
 import typer
 
-from opalg.api import sweeps
+from opalg.api.inspection import PLOT_FORMATS, SWEEP_FORMATS
+from opalg.api.sweeps import plan
 from opalg.cli.common import (
     ModelFile,
     OutputName,
@@ -96,9 +97,9 @@ def sweep(
     if not 0 < patience <= 1e6:
         raise typer.BadParameter("it must be above 0 and at most 1e6", param_hint="--patience")
     if path:
-        suffix(path, sweeps.FORMATS, "-o")
+        suffix(path, SWEEP_FORMATS, "-o")
     if plot:
-        suffix(plot, sweeps.PLOTS, "--plot")
+        suffix(plot, PLOT_FORMATS, "--plot")
         if len(axes) > 2:
             raise typer.BadParameter("a plot takes one or two axes", param_hint="--plot")
     model = open_model(file, settings)
@@ -107,7 +108,7 @@ def sweep(
     chosen = model._named(outputs) if outputs else model
     bar = sys.stderr.isatty() and bool(path or plot or not sys.stdout.isatty())
     with _executor(scheduler, patience) as executor, _progress_bar(bar) as progress:
-        result = sweeps.Sweep(chosen, axes, None, executor, progress)
+        result = plan(chosen, axes, None, executor, progress)
         shown = result._thinned() if plot else None
         if shown is result or (shown is not None and not path):
             shown.untrusted  # noqa: B018 (computes it once, with its warnings)

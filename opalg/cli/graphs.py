@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from opalg.api import graphs
+from opalg.api.inspection import GRAPH_FORMATS, is_energy
 from opalg.cli.common import (
     ModelFile,
     OutputName,
@@ -35,7 +36,7 @@ def graph(
     settings: Settings = None,
 ) -> None:
     """Write the dependency graph of outputs."""
-    suffix(path, graphs.TEXTS + graphs.PICTURES, "-o")
+    suffix(path, GRAPH_FORMATS, "-o")
     model = open_model(file, settings)
     chosen = model._named(outputs)
     with located(model, outputs[0] if len(outputs) == 1 else ""):
@@ -55,7 +56,7 @@ def explain(
     with located(model, output):
         value, transitions = quantity.evaluate(), quantity.explain()
     unit = f" {model.unit}" if model.unit else ""
-    own = unit if quantity._origin.energy == 1 else ""
+    own = unit if is_energy(quantity) else ""
     print(f"{output} = {number(value)}{own}\n")
     rows = [["from", "through", "gap", "contribution", "share"]]
     for x in transitions[:top]:

@@ -1,23 +1,16 @@
 """A model's outputs as `opalg run` shows them: a table, formulas, JSON and csv."""
 
 import csv
-import itertools
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
+from opalg.api import inspection
 from opalg.api.expression import Expression
-from opalg.api.operators import Effective
-from opalg.api.quantity import Quantity, as_scalar
-from opalg.api.readable import Readable
+from opalg.api.operators import Effective, Linear
+from opalg.api.quantity import Quantity
 from opalg.cli.common import number
-from opalg.derivation.frames import frame
-from opalg.errors import ModelError, warn
+from opalg.errors import warn
 from opalg.files.writing import cell_text, replacing
-from opalg.fock.states import State, state_text
-from opalg.passes.guarantees import Guarantee
-from opalg.scalar.node import ZERO
-from opalg.scalar.walk import has_formula
 from opalg.units import UNITS
 
 
@@ -39,10 +32,10 @@ class Shown:
     name: str
     unit: str | None
     value: complex | None = None
-    fields: dict[str, Any] = field(default_factory=dict)
+    fields: dict[str, object] = field(default_factory=dict)
     texts: list[str] = field(default_factory=list)
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         """The output in JSON."""
         imag = {"imag": self.value.imag} if isinstance(self.value, complex) else {}
         return {"value": None if self.value is None else self.value.real} | imag | self.fields
@@ -62,38 +55,25 @@ class Shown:
 
 def show(name: str, output: Expression, unit: str | None, wishes: Wishes) -> list[Shown]:
     """The output; or if it is no single operator, its elements among the kept or lowest states."""
-    if isinstance(output, Effective) and Guarantee.UNIFORM not in output._recipe.guarantees:
-        parts = _elements(name, output).items()
+    parts = inspection.elements(output, name) if isinstance(output, Effective) else None
+    if parts is not None:
         if not parts:
             warn(f"{name} has only zero elements among its kept or lowest states")
-        return [shown for text, x in parts for shown in show(text, x, unit, wishes)]
-    shown = Shown(name, unit if output._origin.energy == 1 else None)
-    if quantity := as_scalar(output):
-        if not quantity._evaluator.lacks_values():
+        return [shown for text, x in parts.items() for shown in show(text, x, unit, wishes)]
+    shown = Shown(name, unit if inspection.is_energy(output) else None)
+    if quantity := inspection.as_quantity(output):
+        if not inspection.lacks_values(quantity):
             shown.value = quantity.evaluate()
         if wishes.symbolic or wishes.latex or wishes.poles or shown.value is None:
             _add_formulas(shown, quantity, wishes)
     else:
-        assert isinstance(output, Readable)
+        assert isinstance(output, Linear)
         _add_operator(shown, output, wishes)
     return [shown]
 
 
-def _elements(name: str, output: Effective) -> dict[str, Quantity]:
-    space, steps = output._space, frame(output._recipe)
-    states: list[State] = steps[-1].method.selection.listed() if steps else []
-    if not states and len(space.modes) > 4:
-        raise ModelError("this result is too large to show. Output its elements, zz or pauli")
-    lowest = itertools.product(*([(), ((mode, 1),)][: mode.levels] for mode in space.modes))
-    found = {}
-    for i, j in itertools.product(states or [sum(parts, ()) for parts in lowest], repeat=2):
-        if (element := output[dict(i), dict(j)])._node is not ZERO:
-            found[f"<{state_text(i, space)}|{name}|{state_text(j, space)}>"] = element
-    return found
-
-
 def _add_formulas(shown: Shown, quantity: Quantity, wishes: Wishes) -> None:
-    if not has_formula(quantity._node):
+    if not inspection.has_formula(quantity):
         if shown.value is None:
             quantity.evaluate()  # raises, and names the parameters that lack values
         shown.texts.append(
@@ -104,12 +84,12 @@ def _add_formulas(shown: Shown, quantity: Quantity, wishes: Wishes) -> None:
         quantity = quantity.rewrite(wishes.definitions)
     if wishes.symbolic or (shown.value is None and not wishes.latex):
         if wishes.as_json:
-            shown.fields["expression"] = quantity._formula.python()
+            shown.fields["expression"] = inspection.formula(quantity).python()
         else:
-            shown.texts.append(quantity._formula.text(shown.name))
+            shown.texts.append(inspection.formula(quantity).text(shown.name))
     if wishes.latex:
-        shown.fields["latex"] = quantity._formula.text(shown.name, latex=True)
-        shown.texts.append(shown.fields["latex"])
+        shown.texts.append(inspection.formula(quantity).text(shown.name, latex=True))
+        shown.fields["latex"] = shown.texts[-1]
     if wishes.poles:
         poles = quantity.poles()
         shown.fields["poles"] = [{"gap": str(x.gap), "states": x.states} for x in poles]
@@ -118,8 +98,8 @@ def _add_formulas(shown: Shown, quantity: Quantity, wishes: Wishes) -> None:
         )
 
 
-def _add_operator(shown: Shown, output: Readable, wishes: Wishes) -> None:
-    formula = output._formula(definitions=wishes.definitions)
+def _add_operator(shown: Shown, output: Linear, wishes: Wishes) -> None:
+    formula = inspection.operator_formula(output, wishes.definitions)
     if wishes.as_json:
         shown.fields["expression"] = formula.python()
     shown.texts.append(formula.text(shown.name, wishes.latex))
@@ -135,7 +115,7 @@ def save_csv(outputs: list[Shown], path: Path) -> None:
     ]
     width = max(map(len, indices), default=0)
     imaginary = any(isinstance(value, complex) for _, value in values)
-    rows: list[list[Any]] = [
+    rows: list[list[object]] = [
         ["output", *(f"index{k + 1}" for k in range(width)), "value", *["imag"] * imaginary, "unit"]
     ]
     for (shown, value), index in zip(values, indices, strict=True):

@@ -2,10 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from opalg.api import inspection
 from opalg.cli.common import (
     ModelFile,
     Outputs,
@@ -20,12 +21,11 @@ from opalg.cli.common import (
     warn_of_missing_outputs,
 )
 from opalg.cli.outputs import Wishes, save_csv, show
-from opalg.derivation.frames import frame
 from opalg.errors import ParameterError, PoleError
 from opalg.language.model import Model
 
 
-def _flag(name: str, help: str) -> Any:
+def _flag(name: str, help: str) -> object:
     return typer.Option(name, help=help)
 
 
@@ -92,15 +92,12 @@ def run(
         print("\n" * bool(rows) + "\n\n".join(texts))
 
 
-def _reports(model: Model) -> dict[str, Any]:
+def _reports(model: Model) -> "dict[str, inspection.Report]":
     """A report for each pass that the model reads from, by its place and call."""
-    from opalg.trust.reports import report
-
-    found = {}
-    results = model._names.results
-    used = {step for _, x in results for step in frame(x._recipe) if step.states_read}
+    found, results = {}, model._names.results
+    any_read = any(inspection.was_read(result) for _, result in results)
     for place, result in results:
-        name = f"{place.line}:{place.column}: {frame(result._recipe)[-1].method}"
-        if name not in found and (result._recipe in used or not used):
-            found[name] = report(result._recipe, result._origin.scopes, {}, whole=False)
+        name = f"{place.line}:{place.column}: {inspection.call_text(result)}"
+        if name not in found and (inspection.was_read(result) or not any_read):
+            found[name] = inspection.report(result)
     return found

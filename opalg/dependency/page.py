@@ -6,8 +6,8 @@ from importlib.resources import files
 import networkx as nx
 
 from opalg.dependency.drawing import color
-from opalg.dependency.exports import plain
 from opalg.dependency.layout import layout
+from opalg.dependency.texts import plain
 from opalg.errors import ModelError
 
 _MOST_NODES, _MOST_LANES = 30_000, 1_500_000

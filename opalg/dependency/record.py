@@ -8,12 +8,14 @@ from typing import Any
 
 import networkx as nx
 
+from opalg.derivation.values import Scalar
 from opalg.errors import ModelError, PoleError
 from opalg.fock.labels import Label
 from opalg.numeric.point import Point
 from opalg.numeric.program import Program
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, dot
+from opalg.scalar.scope import merged, unit_of
 from opalg.scalar.walk import parameters, topological
 from opalg.symbolic.closed import stepwise
 from opalg.symbolic.letters import portable
@@ -35,8 +37,19 @@ _WANTED["steps"] = _WANTED["entries"] | {
 _SHARED = {"entries": 150, "steps": 12}
 
 
-def record(outputs: Mapping[str, Node], detail: str) -> "nx.DiGraph[str]":
+def record(outputs: Mapping[str, Scalar], detail: str) -> "nx.DiGraph[str]":
     """The graph of these outputs, with the values that they have at the defaults."""
+    unit = unit_of(merged([x.origin for x in outputs.values()], None).scopes)
+    graph = _record({name: x.node for name, x in outputs.items()}, detail)
+    if unit:
+        graph.graph["unit"] = unit
+        for node in graph.nodes.values():
+            if node["kind"] == "output" and outputs[node["label"]].origin.energy == 1:
+                node["unit"] = unit
+    return graph
+
+
+def _record(outputs: Mapping[str, Node], detail: str) -> "nx.DiGraph[str]":
     if detail not in _WANTED:
         raise ModelError(f"detail is entries or steps, not {detail!r}")
     roots, dropped = stepwise(list(outputs.values()), lambda label: label.kind in _WANTED[detail])

@@ -1,19 +1,21 @@
 """Reading matrix elements from a recipe."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
 from opalg.algebra.subsystems.mode import Mode
-from opalg.derivation.frames import passes_in, series_order
+from opalg.derivation.frames import frame, passes_in, series_order
 from opalg.derivation.lock import deriving
 from opalg.derivation.recipe import Recipe
-from opalg.errors import warn
+from opalg.derivation.values import Derived, Operand, Scalar
+from opalg.errors import ModelError, warn
 from opalg.fock.basis import Basis
 from opalg.fock.labels import Label, Stage
-from opalg.fock.states import VACUUM, State, make_state
+from opalg.fock.states import VACUUM, State, listing_sign, make_state, state_text
 from opalg.passes.commutators import Degenerate
 from opalg.passes.guarantees import Guarantee
-from opalg.scalar.node import Node, named, weighted
+from opalg.scalar.node import ZERO, Node, named, weighted
 
 #: A weight, a bra and a ket.
 Element = tuple[int, State, State]
@@ -62,14 +64,13 @@ def _reach(recipe: Recipe) -> int | None:
 
 
 @deriving
-def read_zz(recipe: Recipe, a: Mode, b: Mode) -> Node:
+def zz(H: Operand, a: Mode, b: Mode) -> Scalar:
     """E11 - E10 - E01 + E00."""
     both, one, other = (make_state(dict.fromkeys(modes, 1)) for modes in ((a, b), [a], [b]))
     elements = [(1, both, both), (-1, one, one), (-1, other, other), (1, VACUUM, VACUUM)]
-    order = _reach(recipe)
-    return _read_within(
-        recipe, elements, None if order is None else recipe.links.joining(a, b, order)
-    )
+    order = _reach(recipe := H.recipe())
+    only = None if order is None else recipe.links.joining(a, b, order)
+    return Scalar(_read_within(recipe, elements, only), H.origin)
 
 
 @deriving
@@ -103,3 +104,25 @@ def _vacuum_energy(recipe: Recipe, order: int) -> Node:
         label = Label("total", Stage("model", 1, 0, recipe.space), VACUUM, VACUUM)
         recipe.vacuum_energy = named(weighted(parts), label)
     return recipe.vacuum_energy
+
+
+def element(X: Operand, bra: State, ket: State) -> Scalar:
+    """<bra|X|ket>, with fermions created as the space lists them."""
+    sign = listing_sign(bra, X.space) * listing_sign(ket, X.space)
+    return Scalar(read_elements(X.recipe(), [(sign, bra, ket)]), X.origin)
+
+
+def main_elements(result: Derived) -> dict[tuple[str, str], Scalar]:
+    """The non-zero elements among the states that its last pass lists, or else the lowest."""
+    space, steps = result.space, frame(result.made)
+    states = steps[-1].method.selection.listed() if steps else []
+    if not states and len(space.modes) > 4:
+        raise ModelError("this result is too large to show. Output its elements, zz or pauli")
+    lowest = itertools.product(*([(), ((mode, 1),)][: mode.levels] for mode in space.modes))
+    states = states or [tuple(sorted(sum(parts, ()))) for parts in lowest]
+    found = {(i, j): element(result, i, j) for i, j in itertools.product(states, repeat=2)}
+    return {
+        (state_text(i, space), state_text(j, space)): x
+        for (i, j), x in found.items()
+        if x.node is not ZERO
+    }

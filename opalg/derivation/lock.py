@@ -4,8 +4,8 @@ import functools
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
+from opalg.collector import without_collector
 from opalg.errors import LimitError
-from opalg.scalar.collector import without_collector
 from opalg.threads import new_lock
 
 _Args = ParamSpec("_Args")

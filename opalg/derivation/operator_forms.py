@@ -15,6 +15,7 @@ from opalg.derivation.elements import read_elements
 from opalg.derivation.frames import passes_in, series_order
 from opalg.derivation.lock import deriving
 from opalg.derivation.recipe import Recipe
+from opalg.derivation.values import Explicit, Operand, Scalar
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
 from opalg.fock.states import State, listing_sign, make_state
@@ -29,13 +30,18 @@ _HALF = Fraction(1, 2)
 _SYMBOLIC = SymbolicBasis()
 
 
+def is_one_operator(recipe: Recipe) -> bool:
+    """Whether it treats all states alike, so that `number_ordered` applies."""
+    return Guarantee.UNIFORM in recipe.guarantees
+
+
 @deriving
 def number_ordered(recipe: Recipe, basis: Basis = _SYMBOLIC) -> Polynomial:
     """A function f for each ladder monomial, to stand between its creators and its annihilators.
 
     The variables of f are the `variable` of each mode, as it is at that place in the product.
     """
-    if Guarantee.UNIFORM not in recipe.guarantees:
+    if not is_one_operator(recipe):
         raise ModelError(
             "only rswt and swt without `keep` treat all states alike and so give one operator. Use "
             "normal_ordered or pauli, or read matrix elements"
@@ -102,12 +108,12 @@ def _quanta(state: State) -> int:
 
 
 @deriving
-def normal_ordered(recipe: Recipe, degree: int) -> Polynomial:
+def normal_ordered(X: Operand, degree: int) -> Explicit:
     """The terms of the normal-ordered expansion with at most `degree` ladder operators.
 
     <p|H|q> is the first element that a†^p a^q reaches, so the coefficients follow one by one.
     """
-    basis, pairs = Basis(), set[tuple[State, State]]()
+    recipe, basis, pairs = X.recipe(), Basis(), set[tuple[State, State]]()
     matrix = recipe.matrix(basis)
     for low in _low_states(recipe.space.modes, degree // 2):
         for other in matrix.neighbours(low) | {low}:
@@ -127,7 +133,7 @@ def normal_ordered(recipe: Recipe, degree: int) -> Polynomial:
                 terms.append((-1, multiply(made[1], found[lower])))
         if (rest := weighted(terms)) is not ZERO and (made := basis.act(own, ket)):
             found[own] = multiply(inverse(made[1]), rest)
-    return found
+    return Explicit(found, X.space, X.origin)
 
 
 #: For each Pauli matrix, its entries by (row, column) as powers of i.
@@ -139,10 +145,10 @@ _PAULI = {
 }
 
 
-def pauli(recipe: Recipe, modes: Sequence[Mode]) -> dict[str, Node]:
+def pauli(X: Operand, modes: Sequence[Mode]) -> dict[str, Scalar]:
     """c_P = tr(P H) / 2^n on the levels 0 and 1 of these modes, with the others empty."""
     limits.check("terms", 8 ** len(modes), f"the Pauli expansion on {len(modes)} modes")
-    found = {}
+    recipe, found = X.recipe(), {}
     for word in map("".join, itertools.product(_PAULI, repeat=len(modes))):
         elements = []
         for entries in itertools.product(*(_PAULI[letter].items() for letter in word)):
@@ -157,4 +163,4 @@ def pauli(recipe: Recipe, modes: Sequence[Mode]) -> dict[str, Node]:
         found[word] = multiply(
             multiply(unit, const(_HALF ** len(modes))), read_elements(recipe, elements)
         )
-    return found
+    return {word: Scalar(node, X.origin) for word, node in found.items()}

@@ -1,16 +1,22 @@
-"""The steps that users take from one recipe to the next."""
+"""The steps that users take from one result to the next."""
 
 from opalg.derivation.combinations import OneOrder
 from opalg.derivation.frames import Carried, Pass, frame, series_order
 from opalg.derivation.orders import graded, warn_if_truncated, warn_of_namesakes
 from opalg.derivation.recipe import Recipe
+from opalg.derivation.values import Derived, Operand
 from opalg.errors import ModelError
 from opalg.passes.guarantees import Guarantee
 from opalg.passes.method import Method
+from opalg.scalar.scope import merged
 
 
-def apply(method: Method, source: Recipe) -> Recipe:
+def apply(method: Method, H: Operand) -> Derived:
     """The result of a pass."""
+    return Derived(_applied(method, H.recipe()), H.origin.with_energy(1))
+
+
+def _applied(method: Method, source: Recipe) -> Recipe:
     if method.order is not None:
         result = Pass(graded(source, method.order), method)
         warn_if_truncated(source, method.order)
@@ -22,16 +28,18 @@ def apply(method: Method, source: Recipe) -> Recipe:
     return Pass(source, method)
 
 
-def transform(operator: Recipe, result: Recipe) -> Recipe:
+def transform(X: Operand, result: Derived) -> Derived:
     """An operator in the frame of a result."""
-    order = series_order(frame(result))
-    return Carried(result, operator if order is None else graded(operator, order))
+    operator, order = X.recipe(lift=False), series_order(frame(result.made))
+    carried = Carried(result.made, operator if order is None else graded(operator, order))
+    return Derived(carried, merged((X.origin, result.origin), X.origin.energy))
 
 
-def at_order(source: Recipe, k: int) -> Recipe:
+def at_order(series: Operand, k: int) -> Derived:
     """The λ^k part of a strict series."""
+    source = series.recipe()
     if Guarantee.STRICT not in source.guarantees:
         raise ModelError("at_order needs a strict series: rswt without resum, or swt")
     result = OneOrder(graded(source, k), k)
     warn_if_truncated(source, k)
-    return result
+    return Derived(result, series.origin)

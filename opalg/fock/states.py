@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 
 from opalg.algebra.space import Space
 from opalg.algebra.subsystems.mode import Mode
@@ -67,3 +68,30 @@ def all_states(space: Space, levels: Mapping[Mode, int] | None = None) -> list[S
         tuple(sorted(pair for pair in zip(modes, counts, strict=True) if pair[1]))
         for counts in itertools.product(*map(range, sizes))
     ]
+
+
+def parse_ket(text: str, modes: int) -> list[int] | dict[str, int]:
+    """The occupations in a ket of a space with so many modes: all in turn, or some by name."""
+    body = text.strip().lstrip("|<⟨").rstrip("|>⟩").replace(" ", "")
+    if re.fullmatch(r"[0-9]{1,18}(,[0-9]{1,18})+", body):
+        return [int(count) for count in body.split(",")]
+    if re.fullmatch(r"[0-9]+", body):
+        return [int(body[:18])] if modes == 1 else [int(digit) for digit in body]
+    pairs = re.findall(r"([^=,\[]+(?:\[[^\]]*\])?)=([0-9]{1,18})(?:,|$)", body)
+    if not pairs or ",".join(map("=".join, pairs)) != body:
+        raise ModelError(f"{text!r} is not a ket such as |011>, |0,1,12> or |q1=1, q2=1>")
+    return {name: int(count) for name, count in pairs}
+
+
+def listed_state(counts: Sequence[int], space: Space) -> State:
+    """The state with these occupations of all modes in turn."""
+    modes = space.modes
+    if len(counts) != len(modes):
+        names = ", ".join(mode.name for mode in modes[:8]) + (", …" if len(modes) > 8 else "")
+        there = "there is 1 mode" if len(modes) == 1 else f"there are {len(modes)} modes"
+        example = f"|{modes[0].name if modes else 'a'}=1>"
+        raise ModelError(
+            f"this ket lists {len(counts)} occupation{'s' * (len(counts) != 1)}, but {there} "
+            f"({names}). List each, or name the excited ones as in {example}"
+        )
+    return make_state(dict(zip(modes, counts, strict=True)))

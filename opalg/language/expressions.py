@@ -1,40 +1,40 @@
 """Evaluating the language's expressions onto the Python API."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import ParamSpec, TypeVar
 
-from lark import Token, Tree
+from lark import Token
 
-from opalg.algebra.space import Register, Space
-from opalg.api.expression import Expression, expression, total
-from opalg.api.functions import is_self_adjoint
-from opalg.api.kets import member
-from opalg.api.operators import Effective, Operator
-from opalg.api.quantity import Quantity, whole_number
-from opalg.api.readable import Readable
+from opalg.api.arguments import whole_number
+from opalg.api.declarations import Declarations
+from opalg.api.expression import Expression, total
+from opalg.api.inputs import cell
+from opalg.api.inspection import is_self_adjoint, is_series
+from opalg.api.kets import Ket
+from opalg.api.operators import Effective
+from opalg.api.quantity import Quantity
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError, Place, nearest
-from opalg.language.parser import place_of
+from opalg.language.parser import Syntax, parts, place_of
 from opalg.language.source import Statement
-from opalg.language.tables import Row
-from opalg.language.values import BUILTINS, Builtin, Family, Ket, indexed_name, iterate, operand
+from opalg.language.values import BUILTINS, Builtin, Family, Index, indexed_name, iterate, operand
 from opalg.names import canonical
-from opalg.scalar.node import const
-from opalg.scalar.scope import Origin, Scope
-from opalg.units import UNITS, convert, decimal
+from opalg.units import UNITS, decimal
+
+_Args = ParamSpec("_Args")
+_Found = TypeVar("_Found")
 
 
 @dataclass
 class Names:
     """What a model has declared so far."""
 
-    space: Space = field(default_factory=lambda: Space([Register()]))
-    scope: Scope = field(default_factory=Scope)
-    values: dict[str, Any] = field(default_factory=dict)
+    declared: Declarations = field(default_factory=Declarations)
+    values: dict[str, object] = field(default_factory=dict)
     #: The line that declares each name, whether it has been reached or not.
     lines: dict[str, int] = field(default_factory=dict)
     steps: int = 0
@@ -55,11 +55,11 @@ class Function:
 
     name: str
     parameters: list[str]
-    body: Any
+    body: Syntax
     statement: Statement
     names: Names
 
-    def __call__(self, *args: Any, **named: Any) -> Any:
+    def __call__(self, *args: object, **named: object) -> object:
         bound = dict(zip(self.parameters, args, strict=False)) | named
         if len(args) + len(named) != len(self.parameters) or bound.keys() != set(self.parameters):
             raise ModelError(
@@ -83,57 +83,63 @@ _calling: ContextVar[tuple[Function, ...]] = ContextVar("calling", default=())
 class Evaluation:
     """Evaluates the trees of one statement, given the values of its local names."""
 
-    def __init__(self, names: Names, statement: Statement, local: dict[str, Any]) -> None:
+    def __init__(self, names: Names, statement: Statement, local: dict[str, object]) -> None:
         self.names, self.statement, self.local = names, statement, local
 
-    def __call__(self, tree: Any) -> Any:
+    def __call__(self, tree: Syntax) -> object:
         """The value. A fault gets the place of the innermost tree that it arose in."""
         try:
             self.names.step()
             value = getattr(self, f"_{tree.data}")(*tree.children)
-            return expression(value) if type(value) in (int, float) else value
+            return total([value]) if type(value) in (int, float) else value
         except OpalgError as fault:
             fault.place = fault.place or place_of(self.statement, tree)
             raise
 
-    def fault(self, message: str, where: Any) -> ModelError:
+    def fault(self, message: str, where: Syntax | Token) -> ModelError:
         """An error at a token or tree."""
         return ModelError(message, place_of(self.statement, where))
 
-    def at(self, where: Any, function: Any, *args: Any) -> Any:
+    def at(
+        self,
+        where: Syntax | Token,
+        function: Callable[_Args, _Found],
+        *args: _Args.args,
+        **named: _Args.kwargs,
+    ) -> _Found:
         """Call the function, and put any fault at this token or tree."""
         try:
-            return function(*args)
+            return function(*args, **named)
         except OpalgError as fault:
             fault.place = fault.place or place_of(self.statement, where)
             raise
 
-    def operand(self, tree: Any) -> Expression:
+    def operand(self, tree: Syntax) -> Expression:
         """The value of a tree that must be a number or an operator."""
         value = self(tree)
         return value if isinstance(value, Expression) else self.at(tree, operand, value)
 
-    def whole(self, tree: Any, what: str, least: int | None = 0) -> int:
+    def whole(self, tree: Syntax, what: str, least: int | None = 0) -> int:
         """The value of a tree that must be a whole number."""
-        return self.at(tree, whole_number, self.operand(tree), what, least)  # type: ignore[no-any-return]
+        return self.at(tree, whole_number, self.operand(tree), what, least)
 
-    def index(self, trees: Any) -> int | tuple[int, ...]:
+    def index(self, trees: Iterable[Syntax]) -> Index:
         """The key of a family's member."""
         found = tuple(self.whole(tree, "an index", None) for tree in trees)
         return found[0] if len(found) == 1 else found
 
-    def loop(self, loops: list[Tree[Token]]) -> Iterator["Evaluation"]:
+    def loop(self, loops: list[Syntax]) -> Iterator["Evaluation"]:
         """An evaluation for each round of these nested `for` clauses."""
         if not loops:
             yield self
             return
-        name, source = loops[0].children
+        name, source = parts(loops[0])
         for value in self.at(source, iterate, self(source)):
             self.names.step()
             local = self.local | {canonical(str(name)): value}
             yield from Evaluation(self.names, self.statement, local).loop(loops[1:])
 
-    def _name(self, token: Token) -> Any:
+    def _name(self, token: Token) -> object:
         name, names = canonical(token.value), self.names
         if name in self.local:
             return self.local[name]
@@ -145,7 +151,7 @@ class Evaluation:
         if name in BUILTINS:
             return BUILTINS[name]
         if name in UNITS:
-            return self._with_unit(Fraction(1), name)
+            return names.declared.number(Fraction(1), name)
         if (line := names.lines.get(name)) == self.statement.first + 1:
             raise ModelError(f"{token} refers to itself")
         if line:
@@ -162,16 +168,13 @@ class Evaluation:
             hint = f". Did you mean {name[: split[0]]}*{name[split[0] :]}?"
         raise ModelError(f"unknown name {token}{hint or '. Declare it with `param` or `mode`'}")
 
-    def _with_unit(self, value: Fraction, suffix: str) -> Quantity:
-        return Quantity(const(convert(value, suffix, self.names.scope.unit)), Origin(energy=1))
-
     def _number(self, token: Token, suffix: Token | None) -> Quantity:
         if suffix is None:
-            return Quantity(const(decimal(token)), Origin())
+            return self.names.declared.number(decimal(token))
         if suffix in UNITS or (
             suffix.lower().endswith("hz") and canonical(suffix) not in self.names.values
         ):
-            return self.at(suffix, self._with_unit, decimal(token), suffix.value)  # type: ignore[no-any-return]
+            return self.at(suffix, self.names.declared.number, decimal(token), suffix.value)
         hint = (
             "The imaginary unit is written 1j"
             if suffix in ("i", "J")
@@ -184,13 +187,13 @@ class Evaluation:
             raise self.fault(f"unknown unit {suffix}: the units are {', '.join(UNITS)}", suffix)
         raise self.fault(f"an operator is missing before {suffix}. {hint}", suffix)
 
-    def _imaginary(self, token: Token) -> Any:
-        return expression(1j) * decimal(token[:-1])
+    def _imaginary(self, token: Token) -> object:
+        return 1j * self.names.declared.number(decimal(token[:-1]))
 
     def _text(self, token: Token) -> str:
         return str(token[1:-1])
 
-    def _sum(self, first: Any, *rest: Any) -> Any:
+    def _sum(self, first: Syntax, *rest: Syntax | Token) -> object:
         terms = [(self.operand(first), first)]
         for sign, tree in zip(rest[::2], rest[1::2], strict=True):
             if isinstance(tree, Token):
@@ -210,35 +213,35 @@ class Evaluation:
                 terms.append((value if sign == "+" else -value, tree))
         return total(term for term, _ in terms)
 
-    def _product(self, first: Any, *rest: Any) -> Any:
+    def _product(self, first: Syntax, *rest: Syntax | Token) -> object:
         value = self.operand(first)
         for sign, tree in zip(rest[::2], rest[1::2], strict=True):
+            assert not isinstance(tree, Token)
             apply = value.__mul__ if sign == "*" else value.__truediv__
             value = self.at(sign, apply, self.operand(tree))
         return value
 
-    def _signed(self, sign: Token, tree: Any) -> Any:
+    def _signed(self, sign: Token, tree: Syntax) -> object:
         return self.operand(tree) if sign == "+" else -self.operand(tree)
 
-    def _power(self, base: Any, sign: Token, exponent: Any) -> Any:
+    def _power(self, base: Syntax, sign: Token, exponent: Syntax) -> object:
         if exponent.data == "adjoint":
-            raise self.fault("this is ambiguous: write a'^2 or (a^2)'", exponent.children[1])
-        return self.at(sign, pow, self.operand(base), self.operand(exponent))
+            raise self.fault("this is ambiguous: write a'^2 or (a^2)'", parts(exponent)[1])
+        return self.at(sign, Expression.__pow__, self.operand(base), self.operand(exponent))
 
-    def _superscript(self, base: Any, digits: Token) -> Any:
-        return self.at(digits, pow, self.operand(base), decimal(canonical(digits)))
+    def _superscript(self, base: Syntax, digits: Token) -> object:
+        return self.at(digits, Expression.__pow__, self.operand(base), decimal(canonical(digits)))
 
-    def _adjoint(self, tree: Any, _: Token) -> Any:
+    def _adjoint(self, tree: Syntax, _: Token) -> object:
         return self.operand(tree).dag()
 
-    def _column(self, tree: Any, name: Token) -> Any:
-        row = self(tree)
-        if not isinstance(row, Row):
+    def _column(self, tree: Syntax, name: Token) -> object:
+        if (value := self.at(name, cell, self(tree), name.value)) is None:
             adjoint = ". The adjoint is written a' or dag(a)" if name == "dag" else ""
             raise self.fault(f"only a row of a table has columns{adjoint}", name)
-        return self.at(name, row._read, name.value)
+        return value
 
-    def _index(self, tree: Any, *indices: Any) -> Any:
+    def _index(self, tree: Syntax, *indices: Syntax) -> object:
         family = self(tree)
         if type(family) is dict:
             word = self(indices[0])
@@ -259,62 +262,60 @@ class Evaluation:
                     f"there is no {indexed_name(family.name, key)}: {family.name} is {ends}"
                 )
             return family[key]
-        if isinstance(family, Expression | Ket | str) or not hasattr(family, "__getitem__"):
+        if isinstance(family, str) or not isinstance(family, Sequence):
             raise ModelError("only an array of modes, a family, a list or a table takes an index")
         if not isinstance(key, int) or not 0 <= key < len(family):
             raise ModelError(f"this index must be from 0 to {len(family) - 1}")
         return family[key]
 
-    def _call(self, tree: Any, items: Tree[Token]) -> Any:
+    def _call(self, tree: Syntax, items: Syntax) -> object:
         function = self(tree)
         if not callable(function):
-            what = tree.children[0] if tree.data == "name" else "this"
+            what = parts(tree)[0] if tree.data == "name" else "this"
             shadow = ", since this model has its own " + what if canonical(what) in BUILTINS else ""
             raise ModelError(f"{what} is not a function{shadow}. Products need an explicit *")
-        args: list[Any] = []
-        named: dict[str, Any] = {}
-        for item in items.children:
-            assert isinstance(item, Tree)
+        args: list[object] = []
+        named: dict[str, object] = {}
+        for item in parts(items):
             if item.data != "named":
                 if named:
                     raise self.fault("an argument without a name cannot follow a named one", item)
                 args.append(self(item))
                 continue
-            key, value = item.children
-            assert isinstance(key, Tree)
+            key, value = parts(item)
             if key.data != "name" or canonical(str(key.children[0])) in named:
                 raise self.fault("each option is named once, as in order=4", key)
             named[canonical(str(key.children[0]))] = _option(self(value))
         result = function(*args, **named)
-        if isinstance(function, Builtin) and function.name in ("rswt", "swt", "npad", "exact"):
-            line = self.statement.first + 1
-            if function.name.endswith("swt"):
-                self.names.first_series = self.names.first_series or line
+        if isinstance(function, Builtin) and function.is_pass and isinstance(result, Effective):
+            if is_series(result):
+                self.names.first_series = self.names.first_series or self.statement.first + 1
             self.names.results.append((place_of(self.statement, tree), result))
         return result
 
-    def _named(self, key: Any, _: Any) -> Any:
+    def _named(self, key: Syntax, _: Syntax) -> object:
         raise ModelError("`=` belongs in a definition, a ket or an option such as order=4")
 
-    def _generator(self, body: Any, *loops: Tree[Token]) -> list[Any]:
+    def _generator(self, body: Syntax, *loops: Syntax) -> list[object]:
         return [inner(body) for inner in self.loop(list(loops))]
 
-    def _group(self, _: Token, items: Tree[Token]) -> Any:
-        values = tuple(map(self, items.children))
+    def _group(self, _: Token, items: Syntax) -> object:
+        values = tuple(map(self, parts(items)))
         return values[0] if len(values) == 1 else values
 
-    def _list(self, _: Token, items: Any) -> list[Any]:
-        found: list[Any] = []
-        for item in items.children:
-            found += self(item) if item.data == "generator" else [self(item)]
+    def _list(self, _: Token, items: Syntax) -> list[object]:
+        found: list[object] = []
+        for item in parts(items):
+            found += self._generator(*parts(item)) if item.data == "generator" else [self(item)]
         return found
 
-    def _ket(self, start: Any, occupations: Any) -> Ket:
-        items, space = occupations.children, self.names.space
-        ket: Any = {}
+    def _ket(self, start: Syntax | Token, occupations: Syntax) -> Ket:
+        items, declared = parts(occupations), self.names.declared
+        ket: dict[Hashable, int] | list[int] | str
         if all(item.data == "named" for item in items):
+            ket = {}
             for item in items:
-                mode = self.at(item, member, self(item.children[0]), space)
+                mode = self.at(item, declared.mode, self(item.children[0]))
                 if mode in ket:
                     raise self.fault(f"{mode.name} is named twice in this ket", item)
                 ket[mode] = self.whole(item.children[1], "an occupation")
@@ -324,17 +325,12 @@ class Evaluation:
             ket = items[0].children[0].value
         else:
             ket = [self.whole(item, "an occupation") for item in items]
-        return Ket(ket, space, place_of(self.statement, start))
+        return declared.ket(ket, place_of(self.statement, start))
 
-    def _element(self, token: Token, bra: Any, middle: Any, ket: Any) -> Quantity:
+    def _element(self, token: Token, bra: Syntax, middle: Syntax, ket: Syntax) -> Quantity:
         states = tuple(self.at(side, self._ket, side, side) for side in (bra, ket))
-        X = self.operand(middle)
-        if not isinstance(X, Readable):
-            X = Operator._raised(X)
-        if isinstance(X, Operator) and not X._space.registers:
-            X = Operator(X._polynomial, self.names.space, X._origin)
-        return X[states]
+        return self.names.declared.element(self.operand(middle), *states)
 
 
-def _option(value: Any) -> Any:
+def _option(value: object) -> object:
     return list(value.values()) if isinstance(value, Family) else value

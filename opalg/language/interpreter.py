@@ -3,42 +3,38 @@
 import itertools
 import keyword
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from lark import Token, Tree
 
-from opalg.algebra.subsystems.boson import Boson
-from opalg.algebra.subsystems.two_level import Fermion, Qubit
-from opalg.api.declare import annihilator, small
+from opalg.api.declare import give_order
 from opalg.api.expression import Expression
-from opalg.api.quantity import Quantity, scalar
+from opalg.api.inputs import table
+from opalg.api.inspection import as_quantity, exact_value, is_real
+from opalg.api.quantity import Quantity
 from opalg.bounds import limits
 from opalg.errors import LimitError, ModelError, OpalgError, Place, current_place, warn
 from opalg.language.expressions import Evaluation, Function, Names
-from opalg.language.parser import parse, place_of
+from opalg.language.parser import Syntax, parse, parts, place_of
 from opalg.language.source import Statement, statements
-from opalg.language.tables import table
 from opalg.language.values import Family, indexed_name, operand
 from opalg.names import canonical
-from opalg.scalar.marks import Rational
-from opalg.scalar.node import ZERO, Op, Parameter, symbol
-from opalg.scalar.scope import Origin, find_parameter
 from opalg.units import exact_real, known_unit, parameter_value
 
 
 class Interpreter:
     """Runs a model. `overrides` replaces defaults, and tables are looked for in `folder`."""
 
-    def __init__(self, text: str, file: str, folder: Path, overrides: Mapping[str, Any]) -> None:
+    def __init__(self, text: str, file: str, folder: Path, overrides: Mapping[str, object]) -> None:
         self.names, self.folder = Names(), folder
         self.outputs: dict[str, Expression] = {}
         self.places: dict[str, Place] = {}
-        self._overrides: dict[str, Rational] = {}
-        self._written: dict[str, Rational | None] = {}
-        self._scopes = frozenset([self.names.scope])
+        self._overrides: dict[str, int | Fraction] = {}
+        self._written: dict[str, int | Fraction | None] = {}
+        self.declared = self.names.declared
         parsed = [(statement, parse(statement)) for statement in statements(text, file)]
         for statement, tree in parsed:
             for token in _declared(tree):
@@ -47,17 +43,17 @@ class Interpreter:
         for statement, tree in [pair for pair in parsed if pair[1].data == "unit"]:
             self._run(statement, tree)
         for name, value in overrides.items():
-            self._overrides[canonical(name)] = parameter_value(name, value, self.names.scope.unit)
+            self._overrides[canonical(name)] = parameter_value(name, value, self.declared.unit)
         for statement, tree in [pair for pair in parsed if pair[1].data != "unit"]:
             self._run(statement, tree)
         for name in overrides:
-            find_parameter(name, self._scopes)
+            self.declared.check_parameter(name)
 
-    def _run(self, statement: Statement, tree: Tree[Token]) -> None:
+    def _run(self, statement: Statement, tree: Syntax) -> None:
         self.names.steps = 0
         reset = current_place.set(statement.place())
         try:
-            getattr(self, f"_{tree.data}")(Evaluation(self.names, statement, {}), *tree.children)
+            getattr(self, f"_{tree.data}")(Evaluation(self.names, statement, {}), *parts(tree))
         except OpalgError as fault:
             fault.place = fault.place or statement.place()
             raise
@@ -79,13 +75,13 @@ class Interpreter:
         return name
 
     def _bind(
-        self, here: Evaluation, target: Any, loops: Any
-    ) -> Iterator[tuple[str, Evaluation, Any]]:
+        self, here: Evaluation, target: Syntax, loops: Syntax
+    ) -> Iterator[tuple[str, Evaluation, Callable[[object], None]]]:
         """For each name that a target stands for: the name, its loop round, and how to store it."""
-        token, *indices = target.children
+        token, *indices = parts(target)
         values = self.names.values
         if not indices:
-            if loops.children:
+            if parts(loops):
                 raise here.fault(f"with `for`, {token} needs an index, as in {token}[i]", token)
             name = self._check_new(here, token)
             yield token.value, here, partial(values.__setitem__, name)
@@ -93,7 +89,7 @@ class Interpreter:
         family = values.get(canonical(token.value))
         if not isinstance(family, Family):
             family = values[self._check_new(here, token)] = Family(token.value)
-        for inner in here.loop(loops.children):
+        for inner in here.loop(parts(loops)):
             key = inner.index(indices)
             if key in family:
                 raise here.fault(f"{indexed_name(token, key)} is already defined", token)
@@ -102,58 +98,49 @@ class Interpreter:
             yield indexed_name(token, key), inner, partial(family.__setitem__, key)
 
     def _unit(self, here: Evaluation, name: Token) -> None:
-        if self.names.scope.unit:
+        if self.declared.unit:
             raise ModelError("a model has one unit line, and this is a second")
-        self.names.scope.unit = here.at(name, known_unit, name.value)
+        self.declared.unit = here.at(name, known_unit, name.value)
 
-    def _modes(self, here: Evaluation, word: Token, targets: Any, cut: Any) -> None:
-        kind, space = (
-            {"mode": Boson, "qubit": Qubit, "fermion": Fermion}[word.value],
-            self.names.space,
-        )
-        if cut is not None and kind is not Boson:
+    def _modes(self, here: Evaluation, word: Token, targets: Syntax, cut: Syntax | None) -> None:
+        bounded = word != "mode"
+        if cut is not None and bounded:
             raise here.fault(f"a {word} has two levels, so it takes no `levels`", cut)
-        levels = (None if kind is Boson else 2) if cut is None else here.whole(cut, "levels", 1)
-        for target in targets.children:
-            token, *sizes = target.children
+        levels = (2 if bounded else None) if cut is None else here.whole(cut, "levels", 1)
+        for target in parts(targets):
+            token, *sizes = parts(target)
             name = self._check_new(here, token)
             if not sizes:
-                self.names.values[name] = annihilator(space, token.value, kind, levels)
+                self.names.values[name] = self.declared.subsystem(word, token.value, levels)
                 continue
             shape = [here.whole(size, "the number of modes", 1) for size in sizes]
             here.at(token, limits.check, "modes", math.prod(shape), "the number of modes")
             family = self.names.values[name] = Family(token.value)
             for index in itertools.product(*map(range, shape)):
                 key = index if len(index) > 1 else index[0]
-                family[key] = annihilator(space, indexed_name(token, key), kind, levels)
+                family[key] = self.declared.subsystem(word, indexed_name(token, key), levels)
 
-    def _params(self, here: Evaluation, *items: Any) -> None:
-        scope = self.names.scope
+    def _params(self, here: Evaluation, *items: Syntax) -> None:
         for item in items:
-            target, tree, loops = item.children
+            target, tree, loops = parts(item)
             for name, inner, store in self._bind(here, target, loops):
-                default, energy = None, None
+                default = value = None
                 if tree is not None:
-                    value = inner.at(
-                        tree, scalar, inner.operand(tree), "a default must be a number"
-                    )
-                    default, energy = (
-                        inner.at(tree, self._default, name, value),
-                        value._origin.energy,
-                    )
+                    if (value := as_quantity(inner.operand(tree))) is None:
+                        raise inner.fault("a default must be a number", tree)
+                    default = inner.at(tree, self._default, name, value)
                 key = canonical(name)
                 self._written[key] = default
                 for spelling in (key, key + "_" * keyword.iskeyword(key)):
                     if spelling in self._overrides:
                         default = self._overrides[spelling]
-                scope.parameters[key] = Parameter(name, default)
-                store(Quantity(symbol(scope.parameters[key]), Origin(self._scopes, energy or None)))
+                store(self.declared.parameter(name, default, value))
 
-    def _default(self, name: str, value: Quantity) -> Rational:
+    def _default(self, name: str, value: Quantity) -> int | Fraction:
         """A default may use earlier defaults as written, but is then a number of its own."""
-        if value._node.op is Op.CONST:
-            return parameter_value(name, value._node.data, None)
-        if not value._node.real:
+        if (number := exact_value(value)) is not None:
+            return parameter_value(name, number, None)
+        if not is_real(value):
             raise ModelError(f"parameters are real. Write {name} as re + 1j*im, or with a phase")
         written = {used: self._written[canonical(used)] for used in value.parameters}
         for used, default in written.items():
@@ -163,45 +150,45 @@ class Interpreter:
                 warn(f"{name} keeps its default although {used} is set. Drop `param` to tie them")
         return exact_real(value.evaluate(written)) or 0
 
-    def _small(self, here: Evaluation, targets: Any, order: Any, loops: Any) -> None:
+    def _small(
+        self, here: Evaluation, targets: Syntax, order: Syntax | None, loops: Syntax
+    ) -> None:
         if line := self.names.first_series:
             raise ModelError(f"`small` must come before the first series, at line {line}")
-        for inner in here.loop(loops.children):
+        for inner in here.loop(parts(loops)):
             count = 1 if order is None else inner.whole(order, "order", 1)
-            for target in targets.children:
-                token, *indices = target.children
+            for target in parts(targets):
+                token, *indices = parts(target)
                 tree = Tree("name", [token])
                 value = inner(Tree("index", [tree, *indices]) if indices else tree)
                 members = value.values() if isinstance(value, Family) else [value]
-                inner.at(token, partial(small, order=count), *members)
+                inner.at(token, give_order, members, count)
 
     def _table(self, here: Evaluation, token: Token, path: Token) -> None:
         name = self._check_new(here, token)
         relative = path[1:-1].replace("\\", "/")
-        self.names.values[name] = here.at(
-            path, table, self.folder / relative, self.names.scope.unit
-        )
+        self.names.values[name] = here.at(path, table, self.folder / relative, self.declared.unit)
 
-    def _function(self, here: Evaluation, token: Token, *rest: Any) -> None:
-        *arguments, body = rest
-        parameters = [canonical(argument.value) for argument in arguments if argument is not None]
+    def _function(self, here: Evaluation, token: Token, *rest: Token | Syntax | None) -> None:
+        arguments, body = [x for x in rest if isinstance(x, Token)], rest[-1]
+        assert isinstance(body, Tree)
+        parameters = [canonical(argument.value) for argument in arguments]
         if len(set(parameters)) < len(parameters):
             raise here.fault(f"two arguments of {token} have the same name", token)
         function = Function(token.value, parameters, body, here.statement, self.names)
         self.names.values[self._check_new(here, token)] = function
 
     def _definition(
-        self, here: Evaluation, target: Any, tree: Any, loops: Any, output: bool = False
+        self, here: Evaluation, target: Syntax, tree: Syntax, loops: Syntax, output: bool = False
     ) -> None:
         for name, inner, store in self._bind(here, target, loops):
             value = inner(tree)
-            if (
-                type(value) is dict
-            ):  # Pauli coefficients, of which those that are not zero are shown
-                value = {k: x._called(f"{name}[{k}]", self._scopes) for k, x in value.items()}
-                members = {x._name: x for x in value.values() if x._node is not ZERO}
+            members: dict[str, Expression]
+            if type(value) is dict:  # Pauli coefficients, of which zeros are not shown
+                value = {k: self.declared.called(x, f"{name}[{k}]") for k, x in value.items()}
+                members = {f"{name}[{k}]": x for k, x in value.items() if x != 0}
             elif output or isinstance(value, Expression):
-                value = inner.at(tree, operand, value)._called(name, self._scopes)
+                value = self.declared.called(inner.at(tree, operand, value), name)
                 members = {name: value}
             else:
                 members = {}
@@ -210,18 +197,16 @@ class Interpreter:
             if output:
                 self.outputs.update(members)
 
-    def _output(self, here: Evaluation, target: Any, tree: Any, loops: Any) -> None:
+    def _output(self, here: Evaluation, target: Syntax, tree: Syntax, loops: Syntax) -> None:
         self._definition(here, target, tree, loops, output=True)
 
 
-def _declared(tree: Any) -> list[Token]:
+def _declared(tree: Syntax) -> list[Token]:
     """The names that a statement declares."""
     if tree.data in ("table", "function"):
-        return [tree.children[0]]
+        return [parts(tree)[0]]
     if tree.data in ("output", "definition"):
-        return [tree.children[0].children[0]]
+        return [parts(tree)[0].children[0]]
     if tree.data == "params":
-        return [item.children[0].children[0] for item in tree.children]
-    return (
-        [target.children[0] for target in tree.children[1].children] if tree.data == "modes" else []
-    )
+        return [parts(item)[0].children[0] for item in parts(tree)]
+    return [parts(target)[0] for target in parts(tree)[1].children] if tree.data == "modes" else []

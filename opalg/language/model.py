@@ -6,17 +6,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from opalg.api.arguments import by_name
+from opalg.api.arguments import Values, by_name
 from opalg.api.expression import Expression
 from opalg.api.graphs import graph
+from opalg.api.inspection import name_of
 from opalg.bounds import limits
+from opalg.collector import without_collector
 from opalg.errors import ModelError, Place, nearest, warn
 from opalg.files.decoding import read_text, unify_newlines
 from opalg.language.expressions import Names
 from opalg.language.interpreter import Interpreter
 from opalg.language.values import Family
 from opalg.names import canonical
-from opalg.scalar.collector import without_collector
 
 if TYPE_CHECKING:
     import networkx
@@ -81,7 +82,7 @@ class Model(Mapping[str, Any]):
             for member in value.values() if isinstance(value, dict) else [value]:
                 if not isinstance(member, Expression):
                     raise ModelError(f"{name} is neither a number nor an operator")
-                found[member._name or name] = member
+                found[name_of(member) or name] = member
         if empty and not found:
             raise ModelError(empty[0])
         for reason in empty:
@@ -118,18 +119,18 @@ class Model(Mapping[str, Any]):
     @property
     def parameters(self) -> dict[str, float | None]:
         """Every parameter with its default."""
-        found = self._names.scope.parameters.values()
+        found = self._names.declared.parameters
         return {p.name: None if p.default is None else float(p.default) for p in found}
 
     @property
     def modes(self) -> list[str]:
         """The names of the modes, in the order in which kets list them."""
-        return [mode.name for mode in self._names.space.modes]
+        return [mode.name for mode in self._names.declared.modes]
 
     @property
     def unit(self) -> str | None:
         """The unit of bare numbers and results, if the model names one."""
-        return self._names.scope.unit
+        return self._names.declared.unit
 
 
 def _why_empty(name: str, family: object) -> str:
@@ -138,26 +139,27 @@ def _why_empty(name: str, family: object) -> str:
     return f"{name} has only Pauli coefficients that are zero"
 
 
-def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Model:
+def load(path: str | os.PathLike[str], values: Values = None) -> Model:
     """Read a .ham file, or a graph saved as .json.
 
     `values` replaces defaults, and so decides where automatic npad picks its pivots.
     """
     text, file = read_text(path), os.fspath(path)
     if file.lower().endswith(".json"):
-        from opalg.language.saved import restore
-
-        return Model(*restore(text, file, by_name(values)), {})
+        names = Names()
+        nodes, outputs = names.declared.restore(text, file, by_name(values))
+        names.values |= nodes
+        return Model(names, {name: nodes[key] for name, key in outputs.items()}, {})
     return _interpret(text, file, Path(path).parent, values)
 
 
 @without_collector()
-def _interpret(text: str, file: str, folder: Path, values: Mapping[str, Any] | None) -> Model:
+def _interpret(text: str, file: str, folder: Path, values: Values) -> Model:
     run = Interpreter(text, file, folder, by_name(values))
     return Model(run.names, run.outputs, run.places)
 
 
-def loads(text: str, values: Mapping[str, Any] | None = None) -> Model:
+def loads(text: str, values: Values = None) -> Model:
     """Read a model from text. Tables are looked for in the current folder.
 
     >>> loads("param g = 0.5\\noutput x = g^2")["x"].evaluate()

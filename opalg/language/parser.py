@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from lark import Lark, Token, Tree
-from lark.exceptions import UnexpectedCharacters, UnexpectedInput
+from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from opalg.errors import ModelError, Place, nearest
 from opalg.language.source import Statement
+
+Syntax = Tree[Token]
 
 _KEYWORDS = ("unit", "mode", "qubit", "fermion", "param", "small", "table", "output")
 _EXAMPLES = {
@@ -34,7 +36,12 @@ def _parser() -> Lark:
     return Lark((folder / "ham.lark").read_text("utf-8"), parser="lalr")
 
 
-def parse(statement: Statement) -> Tree[Token]:
+def parts(tree: Syntax) -> list[Any]:
+    """Its children, whose types only the grammar knows."""
+    return tree.children
+
+
+def parse(statement: Statement) -> Syntax:
     """The statement's tree."""
     try:
         return _parser().parse(statement.text)
@@ -42,7 +49,7 @@ def parse(statement: Statement) -> Tree[Token]:
         raise _explain(statement, fault) from None
 
 
-def first_token(tree: Any) -> Token | None:
+def first_token(tree: Syntax | Token) -> Token | None:
     """Where a tree starts."""
     stack = [tree]
     while stack:
@@ -54,7 +61,7 @@ def first_token(tree: Any) -> Token | None:
     return None
 
 
-def place_of(statement: Statement, tree: Any) -> Place:
+def place_of(statement: Statement, tree: Syntax | Token) -> Place:
     """The place of a token or tree."""
     token = first_token(tree)
     return (
@@ -62,10 +69,10 @@ def place_of(statement: Statement, tree: Any) -> Place:
     )
 
 
-def _explain(statement: Statement, fault: Any) -> ModelError:
+def _explain(statement: Statement, fault: UnexpectedInput) -> ModelError:
     text = statement.text
-    ended = not isinstance(fault, UnexpectedCharacters) and fault.token.type == "$END"
-    at = len(text) if ended else fault.pos_in_stream
+    ended = isinstance(fault, UnexpectedToken) and fault.token.type == "$END"
+    at = len(text) if ended else fault.pos_in_stream or 0
     line, column = text.count("\n", 0, at) + 1, at - text.rfind("\n", 0, at)
     expected = set(getattr(fault, "accepts", None) or getattr(fault, "allowed", None) or ())
     message = _cause(

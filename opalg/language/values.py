@@ -1,43 +1,20 @@
-"""The values that only the language has: kets, indexed families and functions."""
+"""The values that only the language has: indexed families and functions."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
-from opalg.algebra.space import Space
-from opalg.api import functions, passes
+from opalg.api import functions, passes, results
+from opalg.api.arguments import whole_number
 from opalg.api.expression import Expression, total
-from opalg.api.kets import read_state
-from opalg.api.quantity import Quantity, whole_number
+from opalg.api.kets import Ket
 from opalg.bounds import limits
-from opalg.errors import ModelError, Place, nearest
-from opalg.fock.states import State
+from opalg.errors import ModelError, nearest
+
+Index = int | tuple[int, ...]
 
 
-class Ket(dict[Any, int]):
-    """Occupations by mode. One that only lists them also serves for a matrix, which has its own."""
-
-    def __init__(self, written: Any, space: Space, place: Place) -> None:
-        self.written, self.space, self.fault = written, space, None
-        try:
-            super().__init__(read_state(written, space))
-        except ModelError as fault:
-            fault.place = fault.place or place
-            if isinstance(written, dict):
-                raise
-            self.fault = fault
-
-    def state_in(self, space: Space) -> State:
-        """The state that it stands for beside an operator on this space."""
-        if not isinstance(self.written, dict) and self.space.registers[0] not in space.registers:
-            return read_state(self.written, space)
-        if self.fault:
-            raise self.fault
-        return read_state(dict(self), space)
-
-
-class Family(dict[Any, Any]):
+class Family(dict[Index, object]):
     """Values by index: an int, or a tuple of several."""
 
     def __init__(self, name: str) -> None:
@@ -45,7 +22,7 @@ class Family(dict[Any, Any]):
         self.name = name
 
 
-def indexed_name(name: str, index: int | tuple[int, ...]) -> str:
+def indexed_name(name: str, index: Index) -> str:
     """Such as `w[0]` or `z[0,1]`."""
     return f"{name}[{','.join(map(str, index)) if isinstance(index, tuple) else index}]"
 
@@ -55,9 +32,9 @@ class Builtin:
     """A function of the Python API, called by the language's rules."""
 
     name: str
-    function: Callable[..., Any]
+    function: Callable[..., object]
 
-    def __call__(self, *args: Any, **named: Any) -> Any:
+    def __call__(self, *args: object, **named: object) -> object:
         signature = inspect.signature(self.function) if named or not self._fits(args) else None
         if signature:
             options = list(signature.parameters)
@@ -71,11 +48,16 @@ class Builtin:
                 raise ModelError(f"{self.name}({', '.join(options)}): {fault}") from None
         return self.function(*args, **named)
 
-    def _fits(self, args: tuple[Any, ...]) -> bool:
+    @property
+    def is_pass(self) -> bool:
+        """Whether it is one of the passes."""
+        return self.name in passes.__all__
+
+    def _fits(self, args: tuple[object, ...]) -> bool:
         return len(args) == self.function.__code__.co_argcount
 
 
-def operand(value: Any) -> Expression:
+def operand(value: object) -> Expression:
     """The value, if arithmetic applies to it."""
     if isinstance(value, Expression):
         return value
@@ -86,23 +68,23 @@ def operand(value: Any) -> Expression:
         raise ModelError(f'pick one Pauli coefficient, as in pauli(…)["{list(value)[-1]}"]')
     if isinstance(value, Ket):
         raise ModelError("a ket has no value by itself. Write a matrix element as <011|X|020>")
-    if callable(value):
+    if callable(value) and hasattr(value, "name"):
         raise ModelError(f"{value.name} is a function, so it needs arguments in parentheses")
     kind = {bool: "true or false", list: "a list", tuple: "a list", range: "a range", str: "text"}
     what = kind.get(type(value), f"a {type(value).__name__.lower()}")
     raise ModelError(f"expected a number or an operator here, not {what}")
 
 
-def iterate(value: Any) -> Any:
+def iterate(value: object) -> Iterable[object]:
     """What a `for` runs over."""
     if isinstance(value, Family):
         return value.values()
-    if isinstance(value, Expression | dict | str) or not hasattr(value, "__iter__"):
+    if isinstance(value, Expression | dict | str) or not isinstance(value, Iterable):
         raise ModelError("`for` runs over range(…), a table, a list or an array of modes")
     return value
 
 
-def _range(start: Any, stop: Any = None, step: Any = 1) -> range:
+def _range(start: object, stop: object = None, step: object = 1) -> range:
     bounds = [0, start] if stop is None else [start, stop]
     first, last, stride = (whole_number(x, "an argument of range", None) for x in (*bounds, step))
     if not stride:
@@ -111,30 +93,27 @@ def _range(start: Any, stop: Any = None, step: Any = 1) -> range:
     return range(first, last, stride)
 
 
-def _sum(terms: Any) -> Quantity:
+def _sum(terms: object) -> object:
     if isinstance(terms, Expression):
         raise ModelError("sum takes a loop, as in sum(n(q[i]) for i in range(4))")
-    return total(x if isinstance(x, int) else operand(x) for x in iterate(terms))  # type: ignore[no-any-return]
+    return total(x if isinstance(x, int) else operand(x) for x in iterate(terms))
 
 
-def _checked(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def _checked(function: Callable[[object], object]) -> Callable[[object], object]:
     return lambda x: function(operand(x))
 
 
 _ONE_ARGUMENT = "sqrt exp log sin cos tan atan re im conj dag n sx sy sz".split()
-_PASSES = (
-    "rswt swt npad exact transform at_order zz normal_ordered pauli coefficient rewrite".split()
-)
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_FUNCTIONS: dict[str, Callable[..., object]] = {
     **{name: _checked(getattr(functions, name)) for name in _ONE_ARGUMENT},
-    **{name: getattr(passes, name) for name in _PASSES},
+    **{name: getattr(module, name) for module in (passes, results) for name in module.__all__},
     "abs": _checked(functions.absolute),
     "comm": lambda A, B: functions.comm(operand(A), operand(B)),
     "sum": _sum,
     "range": _range,
 }
 
-BUILTINS: dict[str, Any] = {
+BUILTINS: dict[str, object] = {
     **{name: Builtin(name, function) for name, function in _FUNCTIONS.items()},
     "pi": functions.pi,
     "π": functions.pi,

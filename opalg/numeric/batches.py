@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from opalg.collector import without_collector
 from opalg.errors import ModelError
 from opalg.numeric.arrays import Floats, Interpreter, rounded
 from opalg.numeric.guard import guarded
 from opalg.numeric.program import Program, point_of
-from opalg.scalar.collector import without_collector
 from opalg.scalar.laurent import on_surface
 from opalg.scalar.node import Node
 from opalg.threads import Task, importing, new_lock

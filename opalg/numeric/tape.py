@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from opalg.scalar.collector import without_collector
+from opalg.collector import without_collector
 from opalg.scalar.node import Kernel, Node, Op
 from opalg.scalar.simplify import simplify
 from opalg.scalar.walk import topological

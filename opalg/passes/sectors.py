@@ -6,48 +6,14 @@ from typing import Any
 import numpy as np
 
 from opalg.algebra.space import Space
-from opalg.bounds import limits
-from opalg.errors import ModelError
+from opalg.fock.exploration import sector_of
 from opalg.fock.matrix import Matrix, Table
-from opalg.fock.states import State, ket_text
+from opalg.fock.states import State
 from opalg.scalar.arithmetic import add, conj, im, multiply, re
 from opalg.scalar.node import IMAG, ONE, ZERO, Kernel, Node, calls, dot
 
 # Points are run in batches of about this many matrix entries.
 _BATCH = 1 << 20
-
-
-def explore(H: Matrix, start: State, most: int) -> tuple[list[State], bool]:
-    """The states that H connects to `start`, and whether they are all: it stops past `most`."""
-    found, seen = [start], {start}
-    for state in found:
-        for other in sorted(H.neighbours(state) - seen):
-            if H.total(state, other) is not ZERO:
-                found.append(other)
-                seen.add(other)
-        if len(found) > most:
-            return found, False
-    return sorted(found), True
-
-
-def sector_of(H: Matrix, start: State, space: Space) -> list[State]:
-    """The conserved sector of a state, or an error if it is infinite or too large."""
-    states, whole = explore(H, start, limits.get("dimension"))
-    if whole:
-        return states
-    quanta = [sum(count for _, count in state) for state in states]
-    growing = {mode for state in states for mode, _ in state if mode.levels is None}
-    ket = ket_text(start, space)
-    if growing and max(quanta) > quanta[0] + 1:
-        names = ", ".join(mode.name for mode in sorted(growing)[:6])
-        raise ModelError(
-            f"this pass needs a finite problem, but {ket} is coupled to ever higher states (more "
-            f"than the dimension limit of {len(states) - 1:,}). Cut the modes off, as in "
-            f"`mode {names} levels 6`"
-        )
-    advice = "Use fewer `levels`, or npad(H, tol=…) or rswt for single energies."
-    limits.check("dimension", len(states), f"the sector of {ket}", advice)
-    raise AssertionError("a sector that is not whole is past the limit")
 
 
 class MatrixKernel(Kernel):

@@ -1,9 +1,9 @@
 """Which parameters a value accepts, and in which unit."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from opalg.errors import ParameterError, nearest
+from opalg.errors import ModelError, ParameterError, nearest
 from opalg.names import canonical
 from opalg.scalar.node import Parameter
 
@@ -45,6 +45,11 @@ class Origin(NamedTuple):
     scopes: frozenset[Scope] = frozenset()
     energy: int | None = 0
 
+    @property
+    def unit(self) -> str | None:
+        """The unit of the value, if it is an energy and its model names one."""
+        return unit_of(self.scopes) if self.energy == 1 else None
+
     def with_energy(self, energy: int | None) -> "Origin":
         """The same scopes."""
         return Origin(self.scopes, energy)
@@ -56,3 +61,13 @@ class Origin(NamedTuple):
         )
         scope.unit = unit_of(self.scopes)
         return Origin(frozenset([scope]), self.energy)
+
+
+def merged(origins: Sequence[Origin], energy: int | None) -> Origin:
+    """The origin of something made from values of these origins."""
+    scopes = origins[0].scopes if origins else frozenset()
+    if others := [origin.scopes for origin in origins if not origin.scopes <= scopes]:
+        scopes = scopes.union(*others)
+        if len(units := {scope.unit for scope in scopes if scope.unit}) > 1:
+            raise ModelError(f"these values come from models in {' and '.join(sorted(units))}")
+    return Origin(scopes, energy)

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from opalg.collector import without_collector
 from opalg.errors import ParameterError, PoleError, warn
 from opalg.numeric.program import PointResult, Program, point_of
-from opalg.scalar.collector import without_collector
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, Parameter
 from opalg.scalar.packing import pack, unpack

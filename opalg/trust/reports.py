@@ -8,16 +8,16 @@ from typing import Any
 
 from opalg.derivation.frames import Pass
 from opalg.derivation.lock import deriving
-from opalg.derivation.recipe import Recipe
+from opalg.derivation.values import Derived
 from opalg.errors import LimitError, ModelError, ParameterError, PoleError
 from opalg.fock.basis import Basis
+from opalg.fock.exploration import explore
 from opalg.fock.matrix import Matrix
 from opalg.fock.states import State, all_states, ket_text
 from opalg.numeric.point import Point
 from opalg.passes.commutators import Degenerate
 from opalg.passes.outcome import Outcome
 from opalg.scalar.node import Node, Parameter, weighted
-from opalg.scalar.scope import Scope
 from opalg.scalar.walk import topological
 from opalg.trust.evaluator import Evaluator
 from opalg.trust.provenance import generators
@@ -79,11 +79,9 @@ class Report:
 
 
 @deriving
-def report(
-    recipe: Recipe, scopes: frozenset[Scope], given: Mapping[str, Any], whole: bool
-) -> Report:
+def report(result: Derived, given: Mapping[str, object], whole: bool) -> Report:
     """The report of the last pass, linked to the earlier ones. `whole` prefers the whole space."""
-    values = Evaluator([], scopes).one_point(given)
+    values = Evaluator([], result.origin.scopes).one_point(given)
 
     def value_of(parameter: Parameter) -> float:
         value = values.get(parameter.name, parameter.default)
@@ -92,7 +90,7 @@ def report(
         return float(value)
 
     found, point = None, Point(value_of)
-    for step in recipe.changes():
+    for step in result.made.changes():
         if not isinstance(step, Pass):
             raise ModelError("a rewritten result has no report. Ask the result before `rewrite`")
         outcome = step.outcome(Basis())
@@ -143,8 +141,6 @@ def _entries_read(step: Pass) -> list[tuple[State, State, Node]]:
 
 
 def _finite_states(step: Pass, whole: bool) -> list[State] | None:
-    from opalg.passes.sectors import explore
-
     size = math.prod(mode.levels or math.inf for mode in step.space.modes)
     if size <= _MOST_STATES and (whole or not step.states_read):
         return all_states(step.space)

@@ -1,5 +1,6 @@
 """The poles of a series, and the pairs of states behind them."""
 
+from opalg.derivation.values import Scalar
 from opalg.fock.labels import Label
 from opalg.fock.states import ket_text
 from opalg.scalar.arithmetic import scale
@@ -12,9 +13,9 @@ from opalg.symbolic.poles import are_poles
 from opalg.trust.provenance import generators, inverse_gap, refuse_saved, requested
 
 
-def poles(root: Node) -> list[tuple[Node, tuple[str, str]]]:
+def poles(value: Scalar) -> list[tuple[Scalar, tuple[str, str]]]:
     """The gaps whose poles do not cancel, each once, by way of a state that the root is about."""
-    root = expand_kernels([root])[0]
+    root = expand_kernels([value.node])[0]
     order = topological([root])
     refuse_saved(order, "poles")
     asked = {state for node in requested(order) for state in (node.label.bra, node.label.ket)}
@@ -39,7 +40,9 @@ def poles(root: Node) -> list[tuple[Node, tuple[str, str]]]:
             states = [ket_text(state, label.stage.space) for state in (label.bra, label.ket)]
             if label.ket in asked and label.bra not in asked:
                 gap, states = scale(-1, gap), states[::-1]
-            found.append((shortest(gap), (states[0], states[1])))
+            found.append(
+                (Scalar(shortest(gap), value.origin.with_energy(1)), (states[0], states[1]))
+            )
     return found
 
 

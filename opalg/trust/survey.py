@@ -9,6 +9,7 @@ from fractions import Fraction
 from opalg.algebra.monomial import changes
 from opalg.algebra.subsystems.mode import Mode
 from opalg.derivation.leaves import Plain
+from opalg.derivation.values import Explicit, Operand
 from opalg.errors import ParameterError, PoleError
 from opalg.fock.basis import Basis
 from opalg.fock.states import State, ket_text
@@ -33,19 +34,69 @@ class Collision:
         return self.coupling / abs(self.gap) if self.gap else math.inf
 
 
-def terms_by_order(H: Plain) -> dict[int, int]:
-    """How many normal-ordered terms each order has."""
-    return dict(sorted(Counter(term.order for term in H.terms.all).items()))
+@dataclass(frozen=True)
+class Survey:
+    """The questions that can be put to one Hamiltonian."""
 
+    H: Plain
 
-def conserved(H: Plain) -> list[str]:
-    """Independent weighted sums of occupations that H conserves, and parity if it is another."""
-    moves = [move for monomial in H.polynomial if (move := changes(monomial))]
-    found = [_weights_text(weights) for weights in _null_space(moves, H.space.modes)]
-    totals = {sum(move.values()) for move in moves}
-    if totals - {0} and all(total % 2 == 0 for total in totals):
-        found.append("the parity of the total number")
-    return found
+    @staticmethod
+    def of(X: Operand) -> "Survey | None":
+        """That of an operator, or of the one that a result was made from, if it is one."""
+        H = X.recipe() if isinstance(X, Explicit) else X.made.sources[0]
+        return Survey(H) if isinstance(H, Plain) else None
+
+    def check_hermitian(self) -> None:
+        """Raise if it is not Hermitian."""
+        self.H.check_hermitian()
+
+    def terms_by_order(self) -> dict[int, int]:
+        """How many normal-ordered terms each order has."""
+        return dict(sorted(Counter(term.order for term in self.H.terms.all).items()))
+
+    def conserved(self) -> list[str]:
+        """Independent weighted sums of occupations that it conserves, and parity if another."""
+        moves = [move for monomial in self.H.polynomial if (move := changes(monomial))]
+        found = [_weights_text(weights) for weights in _null_space(moves, self.H.space.modes)]
+        totals = {sum(move.values()) for move in moves}
+        if totals - {0} and all(total % 2 == 0 for total in totals):
+            found.append("the parity of the total number")
+        return found
+
+    def collisions(self) -> list[Collision]:
+        """Couplings out of each term's states of up to two quanta, by coupling over gap."""
+        point = Point(_default)
+        found: dict[tuple[State, State], Collision] = {}
+        matrices = {}
+        for term in self.H.terms.all:
+            if term.diagonal:
+                continue
+            modes = [mode for mode, _, _ in term.monomial]
+            basis = Basis(only=frozenset(modes))
+            if basis not in matrices:
+                matrices[basis] = self.H.make(basis)
+            total = matrices[basis].total
+            needed = Counter({mode: q for mode, _, q in term.monomial if q})
+            for extra in range(max(2 - needed.total(), 0) + 1):
+                for added in itertools.combinations_with_replacement(modes, extra):
+                    i = tuple(sorted((needed + Counter(added)).items()))
+                    made = basis.act(term.monomial, i)
+                    if made is None or any(
+                        mode.levels and count >= mode.levels for mode, count in i
+                    ):
+                        continue
+                    i, j = sorted((i, made[0]))
+                    if (i, j) not in found and (coupling := total(i, j)) is not ZERO:
+                        try:
+                            values = abs(point(coupling)), point(subtract(total(i, i), total(j, j)))
+                        except PoleError:
+                            raise PoleError(
+                                "the Hamiltonian has no finite value at the defaults"
+                            ) from None
+                        found[i, j] = Collision(
+                            (ket_text(i, self.H.space), ket_text(j, self.H.space)), *values
+                        )
+        return sorted((x for x in found.values() if x.coupling), key=lambda x: -x.ratio)
 
 
 def _null_space(moves: list[dict[Mode, int]], modes: list[Mode]) -> list[Weights]:
@@ -93,35 +144,3 @@ def _default(parameter: Parameter) -> float:
     if parameter.default is None:
         raise ParameterError(f"no value for {parameter.name}")
     return float(parameter.default)
-
-
-def collisions(H: Plain) -> list[Collision]:
-    """Couplings out of each term's lowest states, with up to two quanta, by coupling over gap."""
-    point = Point(_default)
-    found: dict[tuple[State, State], Collision] = {}
-    matrices = {}
-    for term in H.terms.all:
-        if term.diagonal:
-            continue
-        modes = [mode for mode, _, _ in term.monomial]
-        basis = Basis(only=frozenset(modes))
-        if basis not in matrices:
-            matrices[basis] = H.make(basis)
-        total = matrices[basis].total
-        needed = Counter({mode: q for mode, _, q in term.monomial if q})
-        for extra in range(max(2 - needed.total(), 0) + 1):
-            for added in itertools.combinations_with_replacement(modes, extra):
-                i = tuple(sorted((needed + Counter(added)).items()))
-                made = basis.act(term.monomial, i)
-                if made is None or any(mode.levels and count >= mode.levels for mode, count in i):
-                    continue
-                i, j = sorted((i, made[0]))
-                if (i, j) not in found and (coupling := total(i, j)) is not ZERO:
-                    try:
-                        values = abs(point(coupling)), point(subtract(total(i, i), total(j, j)))
-                    except PoleError:
-                        raise PoleError(
-                            "the Hamiltonian has no finite value at the defaults"
-                        ) from None
-                    found[i, j] = Collision((ket_text(i, H.space), ket_text(j, H.space)), *values)
-    return sorted((x for x in found.values() if x.coupling), key=lambda x: -x.ratio)

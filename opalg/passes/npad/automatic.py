@@ -8,6 +8,7 @@ import numpy as np
 
 from opalg.bounds import limits
 from opalg.errors import ParameterError, warn
+from opalg.fock.exploration import explore, sector_of
 from opalg.fock.labels import Stage
 from opalg.fock.matrix import Flat, Lifted, Matrix
 from opalg.fock.states import State, ket_text
@@ -19,7 +20,7 @@ from opalg.passes.npad.givens import count_sweeps
 from opalg.passes.npad.replay import Replay
 from opalg.passes.npad.verification import Verifier
 from opalg.passes.outcome import Outcome, Work
-from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Sectors, explore, sector_of
+from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Sectors
 from opalg.passes.selection import Selection
 from opalg.scalar.node import ZERO, Node, Parameter, calls
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from opalg.api.quantity import Quantity
 from opalg.dependency.drawing import STYLE, save_figure
+from opalg.derivation.values import Scalar
 from opalg.files.writing import replacing
 from opalg.scalar.arithmetic import flatten
 from opalg.scalar.node import Op
@@ -26,9 +26,9 @@ def _label(name: str, unit: str | None, size: bool = False) -> str:
     return (f"|{text}|" if size else text) + f" ({unit})" * bool(unit)
 
 
-def _energies(outputs: Mapping[str, Quantity]) -> set[str]:
+def _energies(outputs: Mapping[str, Scalar]) -> set[str]:
     """The parameters that stand alone in a term of a Hamiltonian, and so are energies."""
-    order = topological(quantity._node for quantity in outputs.values())
+    order = topological(quantity.node for quantity in outputs.values())
     sources = {
         node.label.stage.source for node in order if node.label and node.label.kind == "coupling"
     }
@@ -146,7 +146,7 @@ def _map(panel: Any, x: Any, y: Any, label: str, values: Any, untrusted: Any) ->
 
 
 def plot(
-    outputs: Mapping[str, Quantity],
+    outputs: Mapping[str, Scalar],
     data: Mapping[str, Any],
     untrusted: Mapping[str, Any],
     unit: str | None,
@@ -160,7 +160,7 @@ def plot(
         if name not in outputs
     ]
     shown = [
-        (name, unit if x._origin.energy == 1 else None, data[name], untrusted[name])
+        (name, unit if x.origin.energy == 1 else None, data[name], untrusted[name])
         for name, x in outputs.items()
     ]
     with matplotlib.rc_context(STYLE):

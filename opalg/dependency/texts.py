@@ -5,7 +5,7 @@ from typing import Any
 
 import networkx as nx
 
-from opalg.dependency.saved import FORMAT, VERSION
+from opalg.dependency.loading import FORMAT, VERSION
 
 # Graphviz reads at most 16,384 bytes in one piece, and a character takes up to four.
 _DOT_LINE = 4000

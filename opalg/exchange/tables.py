@@ -2,21 +2,19 @@
 
 import csv
 import io
-import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import NamedTuple, overload
 
-from opalg.api.quantity import Quantity
+from opalg.derivation.values import Scalar
 from opalg.errors import ModelError, nearest, warn
-from opalg.files.decoding import read_text
 from opalg.names import canonical, canonical_text
 from opalg.scalar.node import const
 from opalg.scalar.scope import Origin
-from opalg.units import UNITS, convert, decimal, known_unit
+from opalg.units import UNITS, convert, decimal
 
 _DELIMITERS = ",;\t|"
 _HEADER = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^][]*)\]|(?:/|\sin\s)\s*(\w*Hz))", re.IGNORECASE)
@@ -65,7 +63,13 @@ class Table(Sequence["Row"]):
             warn(f"{file} has no rows under its header")
         self._marks: set[str] | None = None
 
-    def __getitem__(self, at: Any) -> Any:
+    @overload
+    def __getitem__(self, at: int) -> "Row": ...
+
+    @overload
+    def __getitem__(self, at: slice) -> "list[Row]": ...
+
+    def __getitem__(self, at: int | slice) -> "Row | list[Row]":
         return self.rows[at]
 
     def __len__(self) -> int:
@@ -106,13 +110,13 @@ class Row:
     def __getattr__(self, name: str) -> int | float:
         if name.startswith("_"):
             raise AttributeError(name)
-        value = self._read(name)._node.data
+        value = self._read(name).node.data
         return value if isinstance(value, int) else float(value)
 
     def __repr__(self) -> str:
         return f"<Row {self._line}: {', '.join(self._cells)}>"
 
-    def _read(self, name: str) -> Quantity:
+    def _read(self, name: str) -> Scalar:
         """A cell as an exact number, in the model's unit if the cell or its header names one."""
         table = self._table
         column = table.column(name)
@@ -126,10 +130,10 @@ class Row:
             value, suffix = _number(cell, table)
             suffix = suffix or column.unit
             if suffix in UNITS:
-                return Quantity(const(convert(value, suffix, table.unit)), Origin(energy=1))
+                return Scalar(const(convert(value, suffix, table.unit)), Origin(energy=1))
             if suffix and _FOREIGN.search(suffix):
                 raise ModelError(f"its unit {suffix} is not one of {', '.join(UNITS)}")
-            return Quantity(const(value), Origin(energy=None))
+            return Scalar(const(value), Origin(energy=None))
         except ModelError as fault:
             raise ModelError(
                 f"{table.file}, row {self._line}, column {name}: {fault.message}"
@@ -260,11 +264,3 @@ def _header_position(records: list[Record]) -> int | None:
         and all(map(_UNIT_CELL.fullmatch, records[found + 1][1]))
     )
     return found + 1 if below and found is not None else found
-
-
-def table(path: str | os.PathLike[str], unit: str | None = None) -> Sequence[Any]:
-    """The rows of a file of comma-, semicolon- or tab-separated values, with cells as attributes.
-
-    A column or cell that names its unit, as `J (MHz)` does, is converted to `unit`.
-    """
-    return Table(os.fspath(path), read_text(path), unit and known_unit(unit))

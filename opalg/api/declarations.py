@@ -1,0 +1,99 @@
+"""The modes and parameters of one model, as the language declares them."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+from opalg.algebra.space import Register, Space
+from opalg.algebra.subsystems.boson import Boson
+from opalg.algebra.subsystems.mode import Mode
+from opalg.algebra.subsystems.two_level import Fermion, Qubit
+from opalg.api.expression import Expression, wrap
+from opalg.api.kets import Ket, member
+from opalg.api.operators import Linear, Operator
+from opalg.api.quantity import Quantity
+from opalg.derivation.values import Derived, Explicit, Scalar, declare, explicit, parameter_in
+from opalg.errors import Place
+from opalg.exchange.saved_graphs import restore
+from opalg.names import canonical
+from opalg.scalar.node import Parameter, const
+from opalg.scalar.scope import Origin, Scope, find_parameter
+from opalg.units import convert
+
+#: The kinds of subsystem, by the word that declares each.
+KINDS: dict[str, type[Mode]] = {kind.word: kind for kind in (Boson, Qubit, Fermion)}
+
+
+class Declarations:
+    """One space of modes and one scope of parameters, which grow statement by statement."""
+
+    def __init__(self) -> None:
+        self._space, self._scope = Space([Register()]), Scope()
+        self._scopes = frozenset([self._scope])
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of bare numbers."""
+        return self._scope.unit
+
+    @unit.setter
+    def unit(self, name: str) -> None:
+        self._scope.unit = name
+
+    @property
+    def modes(self) -> list[Mode]:
+        """The modes so far."""
+        return self._space.modes
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """The parameters so far."""
+        return list(self._scope.parameters.values())
+
+    def subsystem(self, word: str, name: str, levels: int | None) -> Operator:
+        """A new mode."""
+        return Operator(declare(KINDS[word].new(name, levels), self._space))
+
+    def parameter(
+        self, name: str, default: int | Fraction | None, like: Quantity | None
+    ) -> Quantity:
+        """A new parameter, which is an energy if the default that it was written with is one."""
+        parameter = self._scope.parameters[canonical(name)] = Parameter(name, default)
+        energy = None if like is None else like._value.origin.energy or None
+        return Quantity(parameter_in(self._scope, parameter, energy))
+
+    def check_parameter(self, name: str) -> None:
+        """Raise if there is no such parameter."""
+        find_parameter(name, self._scopes)
+
+    def number(self, value: Fraction, suffix: str | None = None) -> Quantity:
+        """A literal, with its unit if it has one."""
+        if suffix is None:
+            return Quantity(Scalar(const(value), Origin()))
+        return Quantity(Scalar(const(convert(value, suffix, self.unit)), Origin(energy=1)))
+
+    def called(self, value: Expression, name: str) -> Expression:
+        """The value under a name, and accepting all the model's parameters."""
+        named: Expression = wrap(value._value.called(name, self._scopes))
+        return named
+
+    def mode(self, value: object) -> Mode:
+        """The mode that a value stands for."""
+        return member(value, self._space)
+
+    def ket(self, written: object, place: Place) -> Ket:
+        """A ket from its digits, a list of occupations, or occupations by mode."""
+        return Ket(written, self._space, place)
+
+    def element(self, X: Expression, bra: Ket, ket: Ket) -> Quantity:
+        """<bra|X|ket>. A number stands for a multiple of the identity."""
+        value = X._value
+        if not isinstance(value, Derived) and not explicit(value).space.registers:
+            value = Explicit(explicit(value).terms, self._space, value.origin)
+        return Linear(value)[bra, ket]
+
+    def restore(
+        self, text: str, file: str, overrides: Mapping[str, object]
+    ) -> tuple[dict[str, Quantity], dict[str, str]]:
+        """The nodes of a saved graph by id, and the id of each output."""
+        values, outputs = restore(text, file, overrides, self._scope)
+        return {name: Quantity(value) for name, value in values.items()}, outputs

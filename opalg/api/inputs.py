@@ -1,0 +1,59 @@
+"""Matrices, SymPy expressions and tables from outside."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from opalg.api.arguments import whole_number
+from opalg.api.expression import unwrap, wrap
+from opalg.api.operators import Effective
+from opalg.api.quantity import Quantity
+from opalg.exchange import matrix_input
+from opalg.exchange.sympy_input import Converter, is_sympy
+from opalg.exchange.tables import Row, Table
+from opalg.files.decoding import read_text
+from opalg.units import known_unit
+
+
+def from_matrix(matrix: object, dims: Sequence[int] | None = None) -> Effective:
+    """A square matrix as an operator: NumPy, SciPy sparse, SymPy, QuTiP, or lists of quantities.
+
+    `dims` splits it into modes named m0, m1, …, the last counting fastest; a Qobj brings its own.
+    The passes call this themselves on a matrix.
+
+    >>> from_matrix([[0, 2j], [-2j, 1]])[0, 1].evaluate()
+    2j
+    """
+    import numpy as np
+
+    square = matrix_input.read(matrix, unwrap)
+    given = square.dims if dims is None else np.atleast_1d(dims).tolist()
+    space = matrix_input.own_space([whole_number(x, "each of dims", 1) for x in given])
+    return Effective(matrix_input.as_operator(square, space))
+
+
+def from_sympy(tree: object, using: Iterable[object] = ()) -> Any:
+    """A SymPy expression in symbols, BosonOp, FermionOp and the Pauli operators, or a matrix.
+
+    Names are matched to the modes and parameters in `using`. Other symbols become real parameters
+    without a default, and other operators modes that are listed in the order of their names. The
+    same operator is the same mode in every call.
+    """
+    convert = Converter(map(unwrap, using))
+    if getattr(tree, "is_Matrix", False):
+        square = matrix_input.read(tree, unwrap, convert)
+        return Effective(matrix_input.as_operator(square, matrix_input.own_space(square.dims)))
+    return wrap(convert(tree) if is_sympy(tree) else unwrap(tree))
+
+
+def table(path: str | os.PathLike[str], unit: str | None = None) -> Sequence[Row]:
+    """The rows of a file of comma-, semicolon- or tab-separated values, with cells as attributes.
+
+    A column or cell that names its unit, as `J (MHz)` does, is converted to `unit`.
+    """
+    return Table(os.fspath(path), read_text(path), unit and known_unit(unit))
+
+
+def cell(row: object, column: str) -> Quantity | None:
+    """A cell as an exact quantity, or None if this is no row of a table."""
+    return Quantity(row._read(column)) if isinstance(row, Row) else None

@@ -1,0 +1,114 @@
+"""What the language and the command line ask about values, beyond the public interface."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+from opalg.algebra.formula import OperatorFormula
+from opalg.api.expression import Expression
+from opalg.api.operators import Effective, Linear, Operator
+from opalg.api.quantity import Quantity
+from opalg.dependency.saving import FORMATS as GRAPH_FORMATS
+from opalg.derivation import functions, operator_forms
+from opalg.derivation.elements import main_elements
+from opalg.derivation.frames import frame, series_order
+from opalg.derivation.values import as_scalar
+from opalg.design.formats import FORMATS as SWEEP_FORMATS
+from opalg.design.formats import PLOTS as PLOT_FORMATS
+from opalg.exchange import formulas
+from opalg.scalar import walk
+from opalg.scalar.node import Op
+from opalg.symbolic.formula import Formula
+from opalg.trust import reports
+from opalg.trust.reports import Report
+from opalg.trust.survey import Survey
+
+__all__ = ["GRAPH_FORMATS", "PLOT_FORMATS", "SWEEP_FORMATS", "Report", "Survey"]
+
+
+def name_of(value: object) -> str | None:
+    """The name under which a model defined it."""
+    return value._value.name if isinstance(value, Expression) else None
+
+
+def is_energy(value: Expression) -> bool:
+    """Whether it is known to be in the model's unit."""
+    return value._value.origin.energy == 1
+
+
+def is_self_adjoint(value: Expression) -> bool:
+    """Whether h.c. would only double it."""
+    return functions.is_self_adjoint(value._value)
+
+
+def as_quantity(value: Expression) -> Quantity | None:
+    """The value as a quantity, if it is one or a multiple of the identity."""
+    if isinstance(value, Quantity):
+        return value
+    return None if (found := as_scalar(value._value)) is None else Quantity(found)
+
+
+def is_real(x: Quantity) -> bool:
+    """Whether it is real at all values."""
+    return x._value.node.real
+
+
+def exact_value(x: Quantity) -> int | Fraction | None:
+    """Its value, if it is a rational constant."""
+    return x._value.node.data if x._value.node.op is Op.CONST else None
+
+
+def lacks_values(x: Quantity) -> bool:
+    """Whether it needs a parameter that has no default."""
+    return x._evaluator.lacks_values()
+
+
+def has_formula(x: Quantity) -> bool:
+    """Whether it is free of numerical diagonalization."""
+    return walk.has_formula(x._value.node)
+
+
+def formula(x: Quantity) -> Formula:
+    """Its closed form."""
+    return x._formula
+
+
+def operator_formula(X: Linear, definitions: Mapping[str, str]) -> OperatorFormula:
+    """Its closed form, in these new variables."""
+    return formulas.operator_formula(X._value, definitions=definitions)
+
+
+def elements(X: Effective, name: str) -> dict[str, Quantity] | None:
+    """If it is no single operator, its non-zero elements among the kept or lowest states."""
+    if operator_forms.is_one_operator(X._value.made):
+        return None
+    return {f"<{i}|{name}|{j}>": Quantity(x) for (i, j), x in main_elements(X._value).items()}
+
+
+def is_series(result: Effective) -> bool:
+    """Whether its last pass relies on the orders of the parameters."""
+    return series_order(frame(result._value.made)[-1:]) is not None
+
+
+def call_text(result: Effective) -> str:
+    """Its last pass, with the main options."""
+    return str(frame(result._value.made)[-1].method)
+
+
+def was_read(result: Effective) -> bool:
+    """Whether its last pass has had to give an element."""
+    return bool(frame(result._value.made)[-1].states_read)
+
+
+def report(result: Effective) -> Report:
+    """Its report at the defaults, over the sectors that were read."""
+    return reports.report(result._value, {}, whole=False)
+
+
+def survey(X: Linear) -> Survey | None:
+    """The survey of an operator, or of the one that a result's pass was given."""
+    return Survey.of(X._value)
+
+
+def surveyed(survey: Survey, X: object) -> bool:
+    """Whether the survey is that of this operator."""
+    return isinstance(X, Operator) and X._value.terms is survey.H.polynomial

@@ -1,0 +1,64 @@
+"""The functions that read the results of passes. The language offers all in `__all__`."""
+
+from typing import TypeVar
+
+from opalg.api.arguments import hamiltonian, is_array, operand, whole_number
+from opalg.api.expression import matrix_value, wrap
+from opalg.api.kets import member
+from opalg.api.operators import Effective, Linear, Operator
+from opalg.api.quantity import Quantity
+from opalg.derivation import elements, steps
+from opalg.derivation.frames import frame
+from opalg.derivation.values import Explicit
+from opalg.errors import ModelError
+
+__all__ = ["at_order", "coefficient", "normal_ordered", "pauli", "rewrite", "transform", "zz"]
+
+_Kind = TypeVar("_Kind", Quantity, Operator, Effective)
+
+
+def transform(X: object, Heff: Effective) -> Effective:
+    """U X U†, where U is the product of all the passes that made Heff."""
+    if not isinstance(Heff, Effective) or not frame(Heff._value.made):
+        raise ModelError("transform takes an operator and then the result of a pass")
+    if is_array(X):
+        X = wrap(matrix_value(X, Heff._value))
+    return Effective(steps.transform(operand(X, "what is transformed"), Heff._value))
+
+
+def at_order(Heff: object, k: int) -> Effective:
+    """The λ^k part of a strict series."""
+    return Effective(steps.at_order(operand(Heff, "the series"), whole_number(k, "the order")))
+
+
+def zz(Heff: object, a: object, b: object) -> Quantity:
+    """E11 - E10 - E01 + E00 of two modes from the diagonal, with the other modes empty."""
+    H = hamiltonian(Heff)
+    first, second = member(a, H.space), member(b, H.space)
+    if first == second:
+        raise ModelError(f"zz needs two modes, and both are {first.name}")
+    return Quantity(elements.zz(H, first, second))
+
+
+def normal_ordered(Heff: object, degree: int) -> Operator:
+    """The normal-ordered terms of up to `degree` ladder operators, as the method gives them."""
+    return Linear(hamiltonian(Heff)).normal_ordered(degree)
+
+
+def pauli(Heff: object, *modes: object) -> dict[str, Quantity]:
+    """The Pauli coefficients on these modes, by words such as "ZX". See `Effective.pauli`."""
+    return Linear(hamiltonian(Heff)).pauli(*modes)
+
+
+def coefficient(X: object, monomial: object) -> Quantity:
+    """The coefficient of one normal-ordered product in a plain operator."""
+    if not isinstance(value := operand(X, "the first argument"), Explicit):
+        raise ModelError("coefficient takes a plain operator, such as normal_ordered(Heff, 4)")
+    return Operator(value).coefficient(monomial)
+
+
+def rewrite(X: _Kind, /, **definitions: object) -> _Kind:
+    """A quantity or an operator in new variables, as in `rewrite(zeta, Delta=w1 - wr)`."""
+    if not isinstance(X, Quantity | Operator | Effective):
+        raise ModelError("rewrite takes a number, an operator or a result")
+    return X.rewrite(definitions)

@@ -1,0 +1,152 @@
+"""The three kinds of value that a model is made of. The users' objects each hold one."""
+
+from typing import Self
+
+from opalg.algebra import polynomial
+from opalg.algebra.polynomial import Polynomial
+from opalg.algebra.space import Space
+from opalg.algebra.subsystems.mode import Mode
+from opalg.derivation.leaves import Plain
+from opalg.derivation.orders import regraded
+from opalg.derivation.recipe import Recipe
+from opalg.errors import ModelError
+from opalg.scalar.node import ONE, ZERO, Node, Op, Parameter, symbol
+from opalg.scalar.scope import Origin, Scope
+from opalg.scalar.walk import parameters
+from opalg.threads import lazy
+
+_NOWHERE = Space()
+
+
+class _Value:
+    origin: Origin
+    name: str | None = None
+
+    def called(self, name: str, scopes: frozenset[Scope]) -> Self:
+        """The same value under a name, and accepting values for these parameters too."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), name=name)
+        if not scopes <= self.origin.scopes:
+            twin.origin = Origin(scopes | self.origin.scopes, self.origin.energy)
+        return twin
+
+
+class Scalar(_Value):
+    """A number that depends on parameters."""
+
+    def __init__(self, node: Node, origin: Origin, name: str | None = None) -> None:
+        self.node, self.origin, self.name = node, origin, name
+
+    @property
+    def parameter(self) -> Parameter | None:
+        """The parameter that it is, if it is one."""
+        return self.node.data if self.node.op is Op.PARAM else None
+
+    def defaults(self) -> dict[str, float | None]:
+        """The parameters that it depends on, with their defaults."""
+        found = [p for p in parameters([self.node]) if not p.regulator]
+        return {p.name: None if p.default is None else float(p.default) for p in found}
+
+
+class Explicit(_Value):
+    """An operator whose normal-ordered terms are all at hand."""
+
+    def __init__(self, terms: Polynomial, space: Space, origin: Origin) -> None:
+        self.terms, self.space, self.origin = terms, space, origin
+        self._recipes: dict[tuple[bool, tuple[int, ...]], Plain] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Explicit, (self.terms, self.space, self.origin)
+
+    @lazy
+    def _parameters(self) -> list[Parameter]:
+        return parameters(self.terms.values())
+
+    def recipe(self, lift: bool = True) -> Plain:
+        """Its matrix, with the orders that its parameters have now."""
+        key = (lift, tuple(parameter.order for parameter in self._parameters))
+        if key not in self._recipes:
+            self.space.check_names()
+            self._recipes[key] = Plain(self.terms, self.space, lift)
+        return self._recipes[key]
+
+
+class Derived(_Value):
+    """An operator whose entries are derived when they are asked for."""
+
+    def __init__(self, made: Recipe, origin: Origin) -> None:
+        self.made, self.space, self.origin = made, made.space, origin
+
+    def recipe(self, lift: bool = True) -> Recipe:
+        """Its matrix, with the orders that its parameters have now, where no pass fixed them."""
+        self.made = regraded(self.made)
+        return self.made
+
+
+#: What has matrix elements.
+Operand = Explicit | Derived
+Value = Scalar | Explicit | Derived
+
+
+def parameter_in(scope: Scope, parameter: Parameter, energy: int | None = None) -> Scalar:
+    """A parameter of this scope as a value."""
+    return Scalar(symbol(parameter), Origin(frozenset([scope]), energy))
+
+
+def lowering(mode: Mode, space: Space) -> Explicit:
+    """The operator that stands for a mode."""
+    return Explicit({((mode, 0, 1),): ONE}, space, Origin())
+
+
+def declare(mode: Mode, space: Space) -> Explicit:
+    """Add a mode to a space of one register."""
+    space.registers[0].add(mode)
+    return lowering(mode, space)
+
+
+def lowered_by(value: Value) -> Mode | None:
+    """The mode that a value stands for, if it stands for one."""
+    if isinstance(value, Explicit) and len(value.terms) == 1:
+        ((monomial, coefficient),) = value.terms.items()
+        if len(monomial) == 1 and monomial[0][1:] == (0, 1) and coefficient.mark == 1:
+            return monomial[0][0]
+    return None
+
+
+def as_scalar(value: Value) -> Scalar | None:
+    """The value as a scalar, if it is one or a multiple of the identity."""
+    if isinstance(value, Scalar):
+        return value
+    if isinstance(value, Derived) or any(value.terms):
+        return None
+    return Scalar(value.terms.get((), ZERO), value.origin)
+
+
+def scalar(value: Value, fault: str) -> Scalar:
+    """The value as a scalar, or else the fault."""
+    if (found := as_scalar(value)) is None:
+        raise ModelError(fault)
+    return found
+
+
+def whole(value: Value | int | None, what: str, least: int | None = 0) -> int:
+    """The value as an int. It must not depend on parameters."""
+    number = value if value is None or isinstance(value, int) else as_scalar(value)
+    if isinstance(number, Scalar):
+        number = number.node.data if number.node.op is Op.CONST else None
+    if not isinstance(number, int) or (least is not None and number < least):
+        floor = "" if least is None else f" from {least} up"
+        raise ModelError(f"{what} must be a fixed whole number{floor}")
+    return number
+
+
+def explicit(value: Scalar | Explicit, space: Space = _NOWHERE) -> Explicit:
+    """The value, or a scalar as a multiple of the identity on this space."""
+    if isinstance(value, Explicit):
+        return value
+    return Explicit(polynomial.constant(value.node), space, value.origin)
+
+
+def operand(value: Value) -> Operand:
+    """The value as something with matrix elements."""
+    return explicit(value) if isinstance(value, Scalar) else value

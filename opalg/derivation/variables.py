@@ -1,0 +1,93 @@
+"""Results in the user's own variables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TypeVar, cast
+
+from opalg.derivation.frames import Rewritten
+from opalg.derivation.values import Derived, Explicit, Scalar, Value, parameter_in, scalar
+from opalg.errors import ModelError, PoleError
+from opalg.names import canonical, canonical_text, check_name
+from opalg.numeric.program import Program
+from opalg.scalar.laurent import replace_parameter, solve_linear
+from opalg.scalar.marks import Rational
+from opalg.scalar.node import Node, Op, Parameter, symbol
+from opalg.scalar.scope import Origin, Scope, find_parameter, merged
+from opalg.scalar.walk import parameters, substitute, topological
+from opalg.symbolic.parsing import ParsedFormula
+from opalg.units import as_typed
+
+#: New variables by name, each as a value or as the text of a formula.
+Definitions = Mapping[str, Value | str]
+_Kind = TypeVar("_Kind", bound=Value)
+
+
+def rewritten(value: _Kind, definitions: Definitions) -> _Kind:
+    """The same value in new variables."""
+    found: Value
+    if isinstance(value, Scalar):
+        (node,), origin = rewrite([value.node], value.origin, definitions)
+        found = Scalar(node, origin, value.name)
+    elif isinstance(value, Explicit):
+        nodes, origin = rewrite(list(value.terms.values()), value.origin, definitions)
+        found = Explicit(dict(zip(value.terms, nodes, strict=True)), value.space, origin)
+    else:
+        old = [symbol(p) for scope in value.origin.scopes for p in scope.parameters.values()]
+        new, origin = rewrite(old, value.origin, definitions)
+        changed = {x: y for x, y in zip(old, new, strict=True) if x is not y}
+        found = Derived(Rewritten(value.recipe(), changed), origin)
+    return cast(_Kind, found)
+
+
+def rewrite(
+    roots: Sequence[Node], origin: Origin, definitions: Definitions
+) -> tuple[list[Node], Origin]:
+    """The roots with each new variable in place of the first parameter that it is linear in."""
+    nodes, new = list(roots), set[str]()
+    undo: list[tuple[Node, Node]] = []
+    for name, definition in definitions.items():
+        known = {canonical(p.name) for scope in origin.scopes for p in scope.parameters.values()}
+        if canonical(name) in known:
+            raise ModelError(f"{name} is a parameter already. Pick a new name for the new variable")
+        meaning = _meaning(name, definition, origin)
+        parameter = Parameter(check_name(name), _default(name, meaning))
+        variable = parameter_in(Scope([parameter]), parameter)
+        for old, replacement in undo:
+            meaning = replace_parameter([meaning], old, replacement)[0]
+        candidates = [node for node in topological([meaning]) if node.op is Op.PARAM]
+        candidates.sort(key=lambda node: node.data.name in new)
+        if (solved := solve_linear(meaning, variable.node, candidates)) is None:
+            raise ModelError(f"{name} must be linear in some parameter, which it then replaces")
+        undo.append(solved)
+        parameter.serial = solved[0].data.serial
+        nodes = replace_parameter(nodes, *solved)
+        new.add(name)
+        origin = merged([origin, variable.origin], origin.energy)
+    return nodes, origin.without({old.data.name for old, _ in undo})
+
+
+def _meaning(name: str, definition: Value | str, origin: Origin) -> Node:
+    """The definition in the result's own parameters, and not in namesakes such as SymPy's."""
+
+    def own(name: str) -> Node:
+        return symbol(find_parameter(name, origin.scopes))
+
+    if isinstance(definition, str):
+        text = canonical_text(definition).replace("^", "**").replace("−", "-")
+        node = ParsedFormula(text).build(own)
+    else:
+        node = scalar(definition, f"{name} must be a number").node
+    if not node.real:
+        raise ModelError(f"a new variable must be real, and {name} is complex")
+    return substitute([node], lambda x: own(x.data.name) if x.op is Op.PARAM else None)[0]
+
+
+def _default(name: str, meaning: Node) -> Rational | None:
+    used = parameters([meaning])
+    defaults = {p.name: p.default for p in used if p.default is not None}
+    if len(defaults) < len(used):
+        return None
+    value = Program([meaning]).at_once(defaults).values[0].real
+    if math.isnan(value):
+        raise PoleError(f"{name} has no finite value at the defaults")
+    return as_typed(value)

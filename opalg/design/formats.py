@@ -1,0 +1,4 @@
+"""The suffixes of the files that a sweep writes."""
+
+FORMATS = ("csv", "npz")
+PLOTS = ("png", "svg", "pdf")
