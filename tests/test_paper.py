@@ -183,6 +183,7 @@ def test_counted_work(tmp_path):
 @pytest.mark.parametrize(
     "name", ["cz_error", "zz_landscape", "zz_cut", "zz_contributions", "zero_shift", "zx_drive"]
 )
+@pytest.mark.slow
 def test_figures_are_drawn(name, tmp_path):
     script(name, tmp_path)
     assert (tmp_path / f"{name}.png").stat().st_size > 20_000

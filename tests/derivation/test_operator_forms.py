@@ -2,13 +2,12 @@
 
 import functools
 import math
-from pathlib import Path
 
 import numpy as np
 import oracle
 import pytest
 import sympy
-from models import CASES, cli, dense, resonator
+from models import CASES, ROOT, cli, dense, resonator
 from sympy.physics.quantum import Dagger
 from sympy.physics.quantum.boson import BosonOp
 from sympy.physics.quantum.fermion import FermionOp
@@ -16,7 +15,7 @@ from sympy.physics.quantum.pauli import SigmaMinus, SigmaPlus, SigmaX, SigmaY, S
 
 import opalg
 
-TEXTBOOK = Path(__file__).parent.parent / "examples" / "textbook"
+TEXTBOOK = ROOT / "examples" / "textbook"
 MIXED = """
 mode a
 fermion c

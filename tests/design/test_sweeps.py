@@ -105,6 +105,7 @@ def test_plot_on_the_command_line(write, tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
 @pytest.mark.parametrize("name", ["out.csv", "out.npz"])
+@pytest.mark.slow
 def test_ctrl_c_leaves_the_old_file(name, write, tmp_path):
     model, old = write(MODEL), write("old", name)
     command = [
@@ -149,6 +150,7 @@ def test_a_process_pool_gives_the_same():
         )
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_though_a_worker_is_lost(write, tmp_path):
     distributed = pytest.importorskip("distributed", reason="Dask is an extra")
     quantity = zeta("rswt(H, order=6)")

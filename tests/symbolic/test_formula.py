@@ -84,6 +84,7 @@ def test_steps_are_numbered_named_and_right(result):
     assert any(re.search(r"\) E\d_\w*011 = ", line) for line in lines)
 
 
+@pytest.mark.slow
 def test_symbolic_output_stays_small(write):
     text = (CASES / "core" / "counter_rotating.ham").read_text().replace("order=6", "order=8")
     printed = cli("run", write(text), "--symbolic").stdout
