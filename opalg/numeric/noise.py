@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from opalg.numeric.arrays import Floats, Interpreter
 from opalg.numeric.program import Program
 from opalg.numeric.tape import Tape
-from opalg.scalar.node import Kernel, Op
+from opalg.scalar.node import Kernel, KernelInputs, Op
 
 _TRIALS = 6
 # A kernel's results are those of inputs that are off by less than this part of the largest one.
@@ -21,13 +21,14 @@ class _Shaken(Kernel):
     def __init__(self, kernel: Kernel, seed: int) -> None:
         self._kernel, self._seed = kernel, seed
 
-    def run(self, inputs: NDArray[np.float64], keys: Sequence[Hashable]) -> NDArray[np.float64]:
+    def run(self, inputs: KernelInputs, keys: Sequence[Hashable]) -> NDArray[np.float64]:
+        inputs = np.asarray(inputs)
         if inputs.shape[1] > 1:  # one that does not vary has an error, but no noise
             shifts = np.random.default_rng(self._seed).uniform(-1, 1, (len(inputs), _TRIALS + 1))
             shifts[:, 0] = 0
             shifts = np.repeat(shifts, inputs.shape[1] // (_TRIALS + 1), axis=1)
             inputs = inputs + _BACKWARD_ERROR * abs(inputs).max(axis=0) * shifts
-        return np.asarray(self._kernel.run(inputs, keys))
+        return self._kernel.run(inputs, keys)
 
 
 def kernel_noise(program: Program, inputs: Sequence[Floats], size: int) -> NDArray[np.float64]:

@@ -1,9 +1,9 @@
 """Numerical diagonalization, and least-action block diagonalization (Cederbaum et al., 1989)."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.algebra.space import Space
 from opalg.errors import ModelError
@@ -11,11 +11,11 @@ from opalg.fock.matrix import Flat, Lifted, Matrix
 from opalg.fock.states import State, ket_text
 from opalg.passes.method import Method, Problem
 from opalg.passes.outcome import Outcome, Work
-from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Sectors
+from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Numbers, Sectors
 from opalg.passes.selection import Selection
 from opalg.scalar import marks
 from opalg.scalar.arithmetic import conj, im, multiply, re, scale
-from opalg.scalar.node import ZERO, Node, Watch, calls
+from opalg.scalar.node import ZERO, Key, Node, Watch, calls
 
 # A dressed state is labelled with confidence if its block holds at least this much of its weight.
 CONFIDENT = 0.55
@@ -38,7 +38,7 @@ class Eigensolver(MatrixKernel):
         self.blocks = list(members.values())
         self.block_of = {at: n for n, block in enumerate(self.blocks) for at in block}
 
-    def read(self, H: Matrix, pairs: Any = None) -> tuple[Node, ...]:
+    def read(self, H: Matrix, pairs: Iterable[tuple[int, int]] | None = None) -> tuple[Node, ...]:
         args = super().read(H, pairs)
         self.take_places(self.places)
         return args
@@ -48,7 +48,9 @@ class Eigensolver(MatrixKernel):
         self.places, self.complex = places, any(imaginary for _, _, imaginary in places)
         self.identity = marks.opaque(self.title, self.blocks, places)
 
-    def _diagonalize(self, H: Any) -> tuple[Any, Any, Any, Any]:
+    def _diagonalize(
+        self, H: Numbers
+    ) -> tuple[NDArray[np.floating], Numbers, NDArray[np.floating], NDArray[np.intp]]:
         """At each point the energies, the vectors, their weights, and the one for each state."""
         energies, vectors = np.linalg.eigh(np.moveaxis(H, 2, 0))
         weights = abs(vectors) ** 2
@@ -57,14 +59,14 @@ class Eigensolver(MatrixKernel):
                 weights[:, block] = weights[:, block].sum(axis=1, keepdims=True)
         return energies, vectors, weights, assign(weights)
 
-    def levels(self, H: Any) -> Any:
+    def levels(self, H: Numbers) -> NDArray[np.floating]:
         """For each point and state, an energy. Within a block they are in no order."""
         energies, _, _, chosen = self._diagonalize(H)
         return np.take_along_axis(energies, chosen, axis=1)
 
-    def solve(self, H: Any, keys: list[Any]) -> list[Any]:
+    def solve(self, H: Numbers, keys: list[Key]) -> list[Numbers]:
         energies, vectors, weights, chosen = self._diagonalize(H)
-        solved: dict[int, dict[str, Any]] = {}
+        solved: dict[int, dict[str, Numbers]] = {}
         results = []
         for name, a, *rest in keys:
             n = self.block_of[a]
@@ -74,11 +76,11 @@ class Eigensolver(MatrixKernel):
                 columns = np.take_along_axis(vectors, own[:, None, :], axis=2)
                 solved[n] = _least_action(np.take_along_axis(energies, own, axis=1), columns, block)
             if name == "stray" and rest[0]:
-                own = np.take_along_axis(weights, chosen[:, None, a : a + 1], axis=2)
-                results.append(1 - own[:, list(rest[0]), 0].sum(axis=1))
+                shares = np.take_along_axis(weights, chosen[:, None, a : a + 1], axis=2)
+                results.append(1 - shares[:, list(rest[0]), 0].sum(axis=1))
             elif name == "gap":
-                levels, own = np.take_along_axis(energies, chosen, axis=1), list(rest[0])
-                gaps = levels[:, own, None] - np.delete(levels, own, axis=1)[:, None]
+                levels, group = np.take_along_axis(energies, chosen, axis=1), list(rest[0])
+                gaps = levels[:, group, None] - np.delete(levels, group, axis=1)[:, None]
                 results.append(abs(gaps).min(axis=(1, 2)) if gaps.size else np.ptp(levels, axis=1))
             elif name == "stray":
                 results.append(solved[n][name])
@@ -88,7 +90,7 @@ class Eigensolver(MatrixKernel):
                 results.append(value.imag if imaginary else value.real)
         return results
 
-    def partials(self, args: tuple[Node, ...], key: Any) -> list[Node]:
+    def partials(self, args: tuple[Node, ...], key: Key) -> list[Node]:
         if key[0] != "H" or len(self.blocks[self.block_of[key[1]]]) > 1:
             raise ModelError(
                 "of exact(), only the energies of a full diagonalization have a gradient. "
@@ -102,7 +104,7 @@ class Eigensolver(MatrixKernel):
             found.append(scale(-2, im(overlap)) if imaginary else scale(1 + (a != b), re(overlap)))
         return found
 
-    def watches(self, args: tuple[Node, ...], key: Any, alike: Sequence[Any]) -> list[Watch]:
+    def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:
         def message(share: str) -> str:
             return (
                 f"exact cannot label {ket_text(self.states[key[1]], self.space)} with confidence: "
@@ -121,7 +123,7 @@ def _same(first: tuple[Node, ...], second: tuple[Node, ...]) -> bool:
     return first is second or [x.mark for x in first] == [x.mark for x in second]
 
 
-def assign(weights: Any) -> Any:
+def assign(weights: NDArray[np.floating]) -> NDArray[np.intp]:
     """For each point and state, its eigenvector: one to one, with the most weight in all."""
     chosen = weights.argmax(axis=2)
     clashing = (np.sort(chosen, axis=1) != np.arange(weights.shape[1])).any(axis=1)
@@ -133,11 +135,13 @@ def assign(weights: Any) -> Any:
     return chosen
 
 
-def _least_action(energies: Any, vectors: Any, block: list[int]) -> dict[str, Any]:
+def _least_action(
+    energies: NDArray[np.floating], vectors: Numbers, block: list[int]
+) -> dict[str, Numbers]:
     """One block of U H U†, its rows of U, and the most weight that it loses to other blocks."""
     if len(block) == 1:
         overlap = vectors[:, block]
-        singular = abs(overlap[:, 0])
+        singular = np.abs(overlap[:, 0])
         turn = np.exp(1j * np.angle(overlap)) if np.iscomplexobj(overlap) else 1 - 2 * (overlap < 0)
         H = energies[:, :, None]
     else:

@@ -1,16 +1,20 @@
 """Finite sets of states that a Hamiltonian does not leave, as inputs to a numerical kernel."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.algebra.space import Space
 from opalg.fock.exploration import sector_of
 from opalg.fock.matrix import Matrix, Table
 from opalg.fock.states import State
 from opalg.scalar.arithmetic import add, conj, im, multiply, re
-from opalg.scalar.node import IMAG, ONE, ZERO, Kernel, Node, calls, dot
+from opalg.scalar.node import IMAG, ONE, ZERO, Kernel, KernelInputs, Key, Node, calls, dot
+
+#: Real or complex, as the Hamiltonian is.
+Numbers = NDArray[np.inexact]
 
 # Points are run in batches of about this many matrix entries.
 _BATCH = 1 << 20
@@ -69,7 +73,7 @@ class MatrixKernel(Kernel):
             entries[j, i] = conj(entries[i, j])
         return Table({(i, j, 0): node for (i, j), node in entries.items()}, 1)
 
-    def run(self, inputs: Any, keys: Sequence[Hashable]) -> Any:
+    def run(self, inputs: KernelInputs, keys: Sequence[Hashable]) -> NDArray[np.float64]:
         inputs = np.asarray(inputs, dtype=float)
         size = len(self.states)
         rows, columns, imaginary = (np.array(x) for x in zip(*self.places, strict=True))
@@ -84,10 +88,10 @@ class MatrixKernel(Kernel):
             if self.complex:
                 H[rows[imaginary], columns[imaginary]] += 1j * values[imaginary]
             H[columns, rows] = H[rows, columns].conj()
-            results[:, points] = self.solve(H, list(keys))
+            results[:, points] = self.solve(H, cast("list[Key]", list(keys)))
         return results
 
-    def solve(self, H: Any, keys: list[Any]) -> list[Any]:
+    def solve(self, H: Numbers, keys: list[Key]) -> list[Numbers]:
         """The results for matrices of shape (size, size, points)."""
         raise NotImplementedError
 

@@ -5,12 +5,16 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from opalg.bounds import limits
 from opalg.errors import ModelError
 from opalg.scalar import marks
 from opalg.scalar.marks import PRIME, Rational
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 
 class Op(IntEnum):
@@ -48,7 +52,7 @@ class Parameter:
     default: Rational | None = None
     order: int = 0
     regulator: bool = False
-    origin: Any = None
+    origin: object = None
     #: Formulas list parameters in the order in which they were declared.
     serial: int = field(default_factory=itertools.count().__next__)
 
@@ -111,7 +115,7 @@ class Node:
         return f"<{self.op.name}>" if detail is None else f"<{self.op.name} {detail}>"
 
 
-def leaf(op: Op, mark: int, data: Any = None) -> Node:
+def leaf(op: Op, mark: int, data: Rational | Parameter | None = None) -> Node:
     """A real node without inputs."""
     return Node(op, mark, mark, (), (), data)
 
@@ -207,6 +211,12 @@ class Watch:
     excuses: Callable[[], Sequence[Node]] | None = None
 
 
+#: Names one result of a kernel. What its fields mean is up to the kernel.
+Key = tuple[Any, ...]
+#: A row for each input of a kernel, and a column for each point.
+KernelInputs: TypeAlias = "NDArray[np.float64] | Sequence[Sequence[float]]"
+
+
 class Kernel:
     """A numerical routine inside the graph, with real inputs and real results picked by key."""
 
@@ -217,21 +227,19 @@ class Kernel:
     #: About how many nodes `expand` would make, or None if there is no formula.
     expanded_size: int | None = None
 
-    def run(self, inputs: Any, keys: Sequence[Hashable]) -> Any:
+    def run(self, inputs: KernelInputs, keys: Sequence[Hashable]) -> "NDArray[np.float64]":
         """Map an array of shape (inputs, points) to one of shape (keys, points)."""
         raise NotImplementedError
 
-    def expand(self, args: tuple[Node, ...], keys: Sequence[Hashable]) -> list[Node]:
+    def expand(self, args: tuple[Node, ...], keys: Sequence[Key]) -> list[Node]:
         """The same results as formulas in `args`. Needs `expanded_size`."""
         raise NotImplementedError
 
-    def partials(self, args: tuple[Node, ...], key: Hashable) -> list[Node]:
+    def partials(self, args: tuple[Node, ...], key: Key) -> list[Node]:
         """A result's derivative by each input. For kernels without `expanded_size`."""
         raise NotImplementedError
 
-    def watches(
-        self, args: tuple[Node, ...], key: Hashable, alike: Sequence[Hashable]
-    ) -> list[Watch]:
+    def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:
         """When this result should be doubted, if it is used only in a sum with those `alike`."""
         return []
 

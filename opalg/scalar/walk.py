@@ -1,21 +1,21 @@
 """Walking and rewriting a graph with loops, since a graph can be deeper than Python's stack."""
 
-from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 
 from opalg.scalar.functions import UNARY
-from opalg.scalar.node import ZERO, Kernel, Node, Op, Parameter, calls, dot
+from opalg.scalar.node import ZERO, Kernel, Key, Node, Op, Parameter, calls, dot
 
 
 def topological(roots: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
     """The roots and all that they depend on, inputs first. `known` nodes are not entered."""
     order: list[Node] = []
     seen: set[Node] = set()
-    stack: list[Any] = list(roots)[::-1]
+    stack: list[Node | None] = list(roots)
+    stack.reverse()
     while stack:
         node = stack.pop()
         if node is None:  # the inputs of the node below this are done
-            order.append(stack.pop())
+            order.append(stack.pop())  # type: ignore[arg-type]
         elif node not in seen and node not in known:
             seen.add(node)
             stack += (node, None)
@@ -63,7 +63,7 @@ def substitute(roots: Sequence[Node], replace: Callable[[Node], Node | None]) ->
 def expand_kernels(roots: Sequence[Node], most: float = float("inf")) -> list[Node]:
     """The roots with each kernel that has a formula of at most `most` nodes written out."""
     order = topological(roots)
-    groups: dict[tuple[Kernel, tuple[Node, ...]], dict[Node, Hashable]] = {}
+    groups: dict[tuple[Kernel, tuple[Node, ...]], dict[Node, Key]] = {}
     for node in order:
         size = node.data[0].expanded_size if node.op is Op.CALL else None
         if size is not None and size <= most:

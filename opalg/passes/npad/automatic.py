@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from opalg.passes.npad.givens import count_sweeps
 from opalg.passes.npad.replay import Replay
 from opalg.passes.npad.verification import Verifier
 from opalg.passes.outcome import Outcome, Work
-from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Sectors
+from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Numbers, Sectors
 from opalg.passes.selection import Selection
 from opalg.scalar.node import ZERO, Node, Parameter, calls
 
@@ -51,12 +51,12 @@ class _Made(NamedTuple):
     sweeps: int
 
 
-def _moved(U: Any) -> dict[int, tuple[int, int]]:
+def _moved(U: Numbers) -> dict[int, tuple[int, int]]:
     """The row and the sign of each level that rotations left in the row of another state.
 
     They follow the order of the levels, and labels go by overlap.
     """
-    weights = abs(U.T) ** 2
+    weights = np.abs(U.T) ** 2
     if not ((weights.max(axis=1) >= CONFIDENT) & (weights.diagonal() < CONFIDENT)).any():
         return {}
     rows = assign(weights[None])[0].tolist()
@@ -137,7 +137,7 @@ class _Search:
     def _energy(self, state: State) -> float:
         return float(self.point(self.H.entry(state, state, 0)))
 
-    def _read_couplings(self, i: State) -> dict[State, Any]:
+    def _read_couplings(self, i: State) -> dict[State, complex]:
         nodes = {j: self.H.entry(i, j, 0) for j in sorted(self.H.reach(i, 0)) if j != i}
         return {j: self.point(node) for j, node in nodes.items() if node is not ZERO}
 

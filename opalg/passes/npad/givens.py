@@ -15,8 +15,10 @@ from opalg.scalar.arithmetic import conj, inverse, norm_squared
 from opalg.scalar.functions import absolute, pseudo_inverse, sign, sqrt
 from opalg.scalar.node import ONE, ZERO, Node, Term, dot, weighted
 
-#: A rule yields what it needs, as (rule, arguments…), and is sent each answer.
-Rule = Generator[tuple[Any, ...], Any, Any]
+#: A rule, followed by its arguments.
+Goal = tuple[Any, ...]
+#: A rule yields the goals that it needs, and is sent each answer: a node or an angle, by the goal.
+Rule = Generator[Goal, Any, "Node | Angle"]
 
 
 class Pivot(NamedTuple):
@@ -63,7 +65,7 @@ class Rotations:
         for step, pivot in enumerate(pivots, 1):
             for state in pivot[:2]:
                 self._steps.setdefault(state, []).append(step)
-        self._known: dict[Hashable, Any] = {}
+        self._known: dict[Goal, Node | Angle] = {}
 
     def entry(self, X: Matrix, i: State, j: State, k: int = 0) -> Node:
         """Entry (i, j) of U X U†."""
@@ -86,7 +88,7 @@ class Rotations:
                 found.update((first, second))
         return found
 
-    def _solve(self, goal: tuple[Any, ...]) -> Any:
+    def _solve(self, goal: Goal) -> Any:
         """Run the rules on a stack of our own, since a chain can be thousands deep."""
         known, answer = self._known, None
         stack = [] if goal in known else [(goal, goal[0](self, *goal[1:]))]
@@ -109,7 +111,7 @@ class Rotations:
         at = bisect_right(steps, step)
         return steps[at - 1] if at else 0
 
-    def _need(self, X: Matrix, step: int, i: State, j: State, k: int = 0) -> tuple[Any, ...]:
+    def _need(self, X: Matrix, step: int, i: State, j: State, k: int = 0) -> Goal:
         return Rotations._entry, X, max(self._last(step, i), self._last(step, j)), i, j, k
 
     def _angle(self, step: int) -> Rule:

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.fock.states import State
+from opalg.passes.sectors import Numbers
 
 Pair = tuple[int, int]
 
@@ -15,10 +17,10 @@ _ROUNDING = 4 * np.finfo(float).eps
 _CLEAR = 0.51
 
 
-def rotate(H: Any, a: int, b: int, U: Any = None) -> tuple[Any, Any]:
+def rotate(H: Numbers, a: int, b: int, U: Numbers | None = None) -> tuple[Any, Any]:
     """Zero H[a, b] in place, multiply U by the rotation, and return its cosine and sine.
 
-    A last axis may run over points.
+    A last axis may run over points, and then both are arrays.
     """
     upper, lower, coupling = H[a, a].real, H[b, b].real, H[a, b]
     delta, size = (upper - lower) / 2, abs(coupling)
@@ -34,21 +36,21 @@ def rotate(H: Any, a: int, b: int, U: Any = None) -> tuple[Any, Any]:
     return cosine, sine
 
 
-def pull(couplings: Any, gaps: Any) -> Any:
+def pull(couplings: Numbers, gaps: NDArray[np.floating]) -> NDArray[np.floating]:
     """About how far each coupling moves an energy: g²/gap, and at most g."""
-    sizes = abs(couplings)
+    sizes = np.abs(couplings)
     spans = np.hypot(gaps, sizes)
     return sizes * (sizes / (spans + (spans == 0)))
 
 
 def largest_first(
-    H: Any, removed: Any, tol: float, most: int, U: Any = None
+    H: Numbers, removed: NDArray[np.bool_], tol: float, most: int, U: Numbers | None = None
 ) -> tuple[list[Pair], bool]:
     """Rotate the largest coupling marked in `removed` until none exceeds tol, and U along with H.
 
     Returns the pivots, and whether `most` of them were enough.
     """
-    sizes = abs(H) * removed
+    sizes = np.abs(H) * removed
     pivots: list[Pair] = []
     while True:
         a, b = sorted(divmod(int(sizes.argmax()), len(H)))
@@ -71,7 +73,7 @@ class Neighbourhood:
         self,
         target: State,
         energy: Callable[[State], float],
-        couplings: Callable[[State], dict[State, Any]],
+        couplings: Callable[[State], dict[State, complex]],
     ) -> None:
         self._energy, self._couplings = energy, couplings
         self.states: list[State] = []
@@ -81,9 +83,9 @@ class Neighbourhood:
         #: The row that is being freed of its couplings.
         self.row = 0
         self._index: dict[State, int] = {}
-        self._bare: dict[int, Any] = {0: 1.0}  # the bare target in the rotated basis
+        self._bare: dict[int, complex] = {0: 1.0}  # the bare target in the rotated basis
         self._opened: set[int] = set()
-        self._store: Any = np.zeros((64, 64))
+        self._store: Numbers = np.zeros((64, 64))
         self._open(self._enter(target))
 
     def _enter(self, state: State) -> int:
@@ -108,7 +110,7 @@ class Neighbourhood:
                 self._store[a, b], self._store[b, a] = value, value.conjugate()
                 self.links.append((min(a, b), max(a, b)))
 
-    def _matrix(self) -> Any:
+    def _matrix(self) -> Numbers:
         return self._store[: len(self.states), : len(self.states)]
 
     def converge(

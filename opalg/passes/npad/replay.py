@@ -2,20 +2,20 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.fock.labels import Stage
 from opalg.fock.states import State
 from opalg.passes.npad import jacobi
 from opalg.passes.npad.givens import Pivot, Rotations
 from opalg.passes.npad.verification import Verifier
-from opalg.passes.sectors import MatrixKernel
+from opalg.passes.sectors import MatrixKernel, Numbers
 from opalg.scalar import marks
 from opalg.scalar.arithmetic import im, norm_squared, re
 from opalg.scalar.functions import sqrt
-from opalg.scalar.node import ONE, Node, Watch, weighted
+from opalg.scalar.node import ONE, KernelInputs, Key, Node, Watch, weighted
 
 
 class Replay(MatrixKernel):
@@ -52,7 +52,7 @@ class Replay(MatrixKernel):
         own = solver.block_of[a]
         return solver.blocks[own], [b for b in range(len(self.states)) if solver.block_of[b] != own]
 
-    def run(self, inputs: Any, keys: Sequence[Hashable]) -> Any:
+    def run(self, inputs: KernelInputs, keys: Sequence[Hashable]) -> NDArray[np.float64]:
         inputs = np.asarray(inputs[: len(self.places)], dtype=float)
         if inputs.shape[1] != 1:
             return super().run(inputs, keys)
@@ -62,7 +62,7 @@ class Replay(MatrixKernel):
             last = self._last = asked, super().run(inputs, keys)
         return np.array(last[1])
 
-    def solve(self, H: Any, keys: list[Any]) -> list[Any]:
+    def solve(self, H: Numbers, keys: list[Key]) -> list[Numbers]:
         names = {key[0] for key in keys}
         wanted = self.verifier.solver.levels(H) if "error" in names else None
         H = H[:, :, 0] if H.shape[2] == 1 else H
@@ -90,7 +90,7 @@ class Replay(MatrixKernel):
             elif name == "stray":
                 value = 1 - abs(U[a, column[a]]) ** 2
             elif name == "leak":
-                value = (abs(U[np.ix_(*self._block(a))]) ** 2).sum(axis=(0, 1))
+                value = (np.abs(U[np.ix_(*self._block(a))]) ** 2).sum(axis=(0, 1))
             elif name == "error" and wanted is not None:
                 block = self._block(a)[0]
                 found = np.linalg.eigvalsh(np.atleast_3d(H[np.ix_(block, block)]).T)
@@ -101,7 +101,7 @@ class Replay(MatrixKernel):
             results.append(np.atleast_1d(value))
         return results
 
-    def expand(self, args: tuple[Node, ...], keys: Sequence[Any]) -> list[Node]:
+    def expand(self, args: tuple[Node, ...], keys: Sequence[Key]) -> list[Node]:
         states = self.states
         pivots = [
             Pivot(states[a], states[b], n, replace(self.stage, iteration=n + 1))
@@ -135,5 +135,5 @@ class Replay(MatrixKernel):
             results.append(value)
         return results
 
-    def watches(self, args: tuple[Node, ...], key: Any, alike: Sequence[Any]) -> list[Watch]:
+    def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:
         return self.verifier.watches(self, args, key, alike)
