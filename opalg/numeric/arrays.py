@@ -11,11 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opalg.numeric.tape import MAX, Tape, operands
-from opalg.scalar.node import Op
+from opalg.scalar.node import Kernel, Op
 
 Floats = NDArray[np.floating] | np.floating
+#: An `Interpreter`, or machine code that is called in the same way.
+Runner = Callable[[Sequence[Floats], Sequence[NDArray[np.float64]]], bool]
 
-_FUNCTIONS: dict[int, Callable[[Any], Any]] = {
+_FUNCTIONS: dict[int, Callable[[Floats], Floats]] = {
     Op.INV: lambda x: 1 / x,
     Op.PINV: lambda x: 1 / (x + (x == 0)),
     Op.SQRT: np.sqrt,
@@ -24,12 +26,12 @@ _FUNCTIONS: dict[int, Callable[[Any], Any]] = {
     Op.SIN: np.sin,
     Op.COS: np.cos,
     Op.ATAN: np.arctan,
-    Op.ABS: abs,
+    Op.ABS: abs,  # type: ignore[dict-item]
     Op.SIGN: lambda x: np.sign(x) + (x == 0),
 }
 
 
-def rounded(value: Fraction | float, kind: Any) -> Any:
+def rounded(value: Fraction | float, kind: type[np.floating]) -> np.floating:
     """A number in the given floating type: infinite if too large for it, and NaN if too small."""
     if isinstance(value, float) or not value:
         return kind(float(value))
@@ -47,11 +49,11 @@ def rounded(value: Fraction | float, kind: Any) -> Any:
 class Interpreter:
     """Runs a tape on arrays of one floating type, and drops each slot after its last use."""
 
-    def __init__(self, tape: Tape, kind: Any = np.float64) -> None:
+    def __init__(self, tape: Tape, kind: type[np.floating] = np.float64) -> None:
         self.tape, self.kind = tape, kind
         self._calls = tape.calls()
         last = tape.last_uses()
-        numbers: dict[Any, Any] = {1: 1, -1: -1}
+        numbers: dict[Fraction | float, np.floating | int] = {1: 1, -1: -1}
         self._plan = []
         for at, (op, operand) in enumerate(tape.steps):
             if last[at] < 0:
@@ -62,7 +64,7 @@ class Interpreter:
                 operand = [(numbers[c], slots) for c, slots in operand]
             self._plan.append((at, op, operand, done))
 
-    def __call__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> bool:
+    def __call__(self, inputs: Sequence[Floats], outputs: Sequence[NDArray[np.float64]]) -> bool:
         """Fill the output arrays, and tell whether anything underflowed.
 
         An input is an array of their length, or one number.
@@ -71,7 +73,7 @@ class Interpreter:
         return copy_context().run(self._run, inputs, outputs)
 
     def _run(self, inputs: Sequence[Floats], outputs: Sequence[NDArray[np.float64]]) -> bool:
-        values: dict[int, Any] = {}
+        values: dict[int, Floats] = {}
         lost: set[str] = set()
         with np.errstate(all="ignore", under="call", call=lambda what, _: lost.add(what)):
             for at, op, operand, done in self._plan:
@@ -96,7 +98,7 @@ class Interpreter:
                 output[:] = values[slot]
         return bool(lost)
 
-    def _sum(self, terms: list[tuple[Any, tuple[int, ...]]], values: dict[int, Any]) -> Any:
+    def _sum(self, terms: list[tuple[Any, tuple[int, ...]]], values: dict[int, Floats]) -> Any:
         total = None
         for coefficient, slots in terms:
             unit = type(coefficient) is int
@@ -111,7 +113,9 @@ class Interpreter:
                 total = product if total is None else total + product
         return total
 
-    def _call(self, kernel: Any, slots: tuple[int, ...], values: dict[int, Any], size: int) -> None:
+    def _call(
+        self, kernel: Kernel, slots: tuple[int, ...], values: dict[int, Floats], size: int
+    ) -> None:
         varies = any(np.ndim(values[slot]) for slot in slots)
         inputs = np.empty((len(slots), size if varies else 1))
         for row, slot in zip(inputs, slots, strict=True):

@@ -1,14 +1,14 @@
 """A tape as LLVM assembly on vectors of doubles."""
 
 import struct
+from fractions import Fraction
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from opalg.numeric.arrays import rounded
 from opalg.numeric.point import FUNCTIONS
-from opalg.numeric.tape import MAX, Tape
+from opalg.numeric.tape import MAX, Step, Tape, Terms
 from opalg.scalar.node import Op
 
 _LIBM = {Op.EXP: "exp", Op.LOG: "log", Op.SIN: "sin", Op.COS: "cos", Op.ATAN: "atan"}
@@ -38,14 +38,14 @@ class Assembly:
         self._spilled: dict[int, int] = {}
         self._free: list[int] = []
         self._negated: dict[str, str] = {}
-        self._floats: dict[Any, float] = {}
+        self._floats: dict[Fraction | float, float] = {}
         rows: dict[int, list[int]] = {}
         for row, slot in enumerate(tape.outputs, len(tape.inputs)):
             rows.setdefault(slot, []).append(row)
-        for at, (op, operand) in enumerate(tape.steps):
+        for at, step in enumerate(tape.steps):
             if self.last[at] < 0:
                 continue
-            result = self._step(op, operand)
+            result = self._step(step)
             if isinstance(result, str):
                 self._names[at], self._made[at] = result, len(self._lines)
             else:
@@ -103,7 +103,8 @@ class Assembly:
         self.pieces.append("\n".join(body))
         self._lines, self._names, self._made, self._negated = [], {}, {}, {}
 
-    def _step(self, op: int, operand: Any) -> str | float:
+    def _step(self, step: Step) -> str | float:
+        op, operand = step
         if op == Op.SUM:
             return self._sum(operand)
         if op == Op.PARAM:
@@ -146,7 +147,7 @@ class Assembly:
             y = self._emit(f"insertelement {vector} {y}, double {item}, i32 {lane}")
         return y
 
-    def _sum(self, terms: list[tuple[Any, tuple[int, ...]]]) -> str | float:
+    def _sum(self, terms: Terms) -> str | float:
         """Terms that share the size of their coefficient are added first and scaled once."""
         offset = 0.0
         groups: dict[float, list[tuple[bool, list[int]]]] = {1.0: []}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial, reduce
 from operator import add, mul, sub, truediv
-from typing import Any
+from typing import cast
 
 from flint import arb, fmpq
 
@@ -43,7 +43,7 @@ class _Run:
     """One pass over the graph at a precision."""
 
     def __init__(
-        self, balls: "Balls", inputs: Mapping[str, Any], signs: dict[Node, Any], bits: int
+        self, balls: "Balls", inputs: Mapping[str, fmpq], signs: dict[Node, arb], bits: int
     ) -> None:
         self.poles: list[Node] = []
         self.undefined: list[Node] = []
@@ -53,7 +53,8 @@ class _Run:
         self._balls = balls
         self._precise = precise = Precision(bits)
         stages, coefficients = balls.plan
-        values: dict[Hashable, Any] = dict(coefficients)
+        # Only the products in C read the coefficients, so all that is read here is a ball.
+        values = cast("dict[Hashable, arb]", dict(coefficients))
         look_up = partial(map, values.__getitem__)
         for nodes, terms in stages:
             node = nodes[0]
@@ -74,7 +75,7 @@ class _Run:
                 values[node] = precise(arb, _exact(node.data))
         self.outputs = [values[node] for node in balls.outputs]
 
-    def _function(self, node: Node, x: Any) -> Any:
+    def _function(self, node: Node, x: arb) -> arb:
         op, precise = node.op, self._precise
         if node in self.signs:
             return self.signs[node]
@@ -116,7 +117,7 @@ def _vanishes(x: arb, bits: int) -> bool:
     return bool(x.contains(0) and x.rad() < arb((1, -(bits * 5 // 8))))
 
 
-def _exact(value: Rational) -> Any:
+def _exact(value: Rational) -> fmpq:
     return fmpq(value.numerator, value.denominator)
 
 
@@ -124,7 +125,7 @@ def _negligible(x: arb) -> bool:
     return bool(_MINUS_UNDERFLOW < x < _UNDERFLOW)
 
 
-def _settled(x: Any) -> bool:
+def _settled(x: arb) -> bool:
     return bool(x.is_finite() and (x.rel_accuracy_bits() > 60 or _negligible(x)))
 
 
@@ -173,7 +174,7 @@ class Balls:
                 found.setdefault((x.data[0].identity, x.args), []).append(x.data[1])
         return found
 
-    def call(self, node: Node, values: Mapping[Hashable, Any]) -> Any:
+    def call(self, node: Node, values: Mapping[Hashable, arb]) -> arb:
         """A kernel's result. Kernels work in doubles, so each is run once for the same inputs."""
         (kernel, key), balls = node.data, [values[x] for x in node.args]
         inputs, group = list(map(float, balls)), (kernel.identity, node.args)
@@ -187,7 +188,7 @@ class Balls:
         blurred = largest and max(float(x.rad()) for x in balls) > 1e-18 * largest
         return Precision(128)(arb, result, abs(result) + largest) if blurred else arb(result)
 
-    def _converge(self, inputs: Mapping[str, Any], signs: dict[Node, Any], lowest: int) -> _Run:
+    def _converge(self, inputs: Mapping[str, fmpq], signs: dict[Node, arb], lowest: int) -> _Run:
         for precision in _PRECISIONS[_PRECISIONS.index(lowest) :]:
             run = _Run(self, inputs, signs, precision)
             required = run.outputs[: self.required]
@@ -210,7 +211,7 @@ class Balls:
         return Reading(values, run.poles, run.undefined)
 
 
-def _nudge(inputs: Mapping[str, Any], power: int) -> dict[str, Any]:
+def _nudge(inputs: Mapping[str, fmpq], power: int) -> dict[str, fmpq]:
     size = fmpq(1, 2 ** (64 - power))
     scale = min((abs(x) for x in inputs.values() if x), default=1)
     return {
@@ -219,7 +220,7 @@ def _nudge(inputs: Mapping[str, Any], power: int) -> dict[str, Any]:
     }
 
 
-def _limit(near: Any, nearer: Any) -> float:
+def _limit(near: arb, nearer: arb) -> float:
     if not (_settled(near) and _settled(nearer)):
         return math.nan
     if _negligible(nearer):

@@ -5,23 +5,21 @@ still marked in ball arithmetic, or by a formula for the limit where many share 
 A run in which something underflows is repeated under a dearer guard, which bounds that loss too.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.collector import without_collector
 from opalg.errors import ModelError
-from opalg.numeric.arrays import Floats, Interpreter, rounded
+from opalg.numeric.arrays import Floats, Interpreter, Runner, rounded
 from opalg.numeric.guard import guarded
-from opalg.numeric.program import Program, point_of
+from opalg.numeric.program import Input, Program, point_of
 from opalg.scalar.laurent import on_surface
 from opalg.scalar.node import Node
 from opalg.threads import Task, importing, new_lock
-
-Runner = Callable[[Sequence[Any], Sequence[Any]], bool]
 
 # Points in one go: few enough that temporaries and outputs stay in the cache.
 _INTERPRETED_CHUNK = 4096
@@ -34,9 +32,9 @@ _FEW, _MANY = 12, 100
 class ArrayResult:
     """For each root its values, a mask of where it is doubted, and the positions without one."""
 
-    values: list[Any]
-    doubted: list[Any]
-    missing: list[Any]
+    values: list[NDArray[np.inexact]]
+    doubted: list[NDArray[np.bool_]]
+    missing: list[NDArray[np.intp]]
 
 
 @dataclass
@@ -77,12 +75,14 @@ class Batches:
 
         return MachineCode(tape)
 
-    def _run(self, kind: str, inputs: Sequence[Floats], outputs: Sequence[Floats]) -> None:
+    def _run(
+        self, kind: str, inputs: Sequence[Floats], outputs: Sequence[NDArray[np.float64]]
+    ) -> None:
         if self.runner(kind)(inputs, outputs):
             self.runner(kind, underflow=True)(inputs, outputs)
 
     def __call__(
-        self, inputs: Sequence[Any], size: int, compiled: bool = False, threads: int = 1
+        self, inputs: Sequence[Input], size: int, compiled: bool = False, threads: int = 1
     ) -> ArrayResult:
         """Evaluate at `size` points."""
         program = self.program
@@ -118,8 +118,8 @@ class Batches:
         return ArrayResult(values, list(flags[:-1]), missing)
 
     def _in_doubles(
-        self, inputs: Sequence[Any], size: int, compiled: bool, threads: int
-    ) -> tuple[Any, Any]:
+        self, inputs: Sequence[Input], size: int, compiled: bool, threads: int
+    ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         """The parts of all results; and masks of each one's doubts, and of the marked points."""
         kind = "compiled" if compiled else "interpreted"
         chunk = _COMPILED_CHUNK if compiled else _INTERPRETED_CHUNK
@@ -133,7 +133,9 @@ class Batches:
             for start in starts:
                 span, used = slice(start, start + chunk), checks[:, : size - start]
                 self._run(
-                    kind, [x[span] if x.ndim else x for x in doubles], [*parts[:, span], *used]
+                    kind,
+                    [x[span] if isinstance(x, np.ndarray) else x for x in doubles],
+                    [*parts[:, span], *used],
                 )
                 np.greater(used[:-1], 1, out=flags[:-1, span])
                 np.not_equal(used[-1], 0, out=flags[-1, span])
@@ -148,10 +150,12 @@ class Batches:
                 pass
         return parts, flags
 
-    def _extend(self, inputs: Sequence[Any], positions: Any, parts: Any) -> Any:
+    def _extend(
+        self, inputs: Sequence[Input], positions: NDArray[np.intp], parts: NDArray[np.float64]
+    ) -> NDArray[np.intp]:
         """Redo these points in long double, and return those that are still not accurate."""
 
-        def widen(doubles: Any) -> Any:
+        def widen(doubles: NDArray[np.float64]) -> NDArray[np.longdouble]:
             distinct, where = np.unique(doubles, return_inverse=True)
             texts = [(f"{x:.15g}", x) for x in distinct.tolist()]
             return np.array([np.longdouble(t if float(t) == x else x) for t, x in texts])[where]
@@ -185,17 +189,17 @@ class Batches:
     def _take_limits(
         self,
         poles: tuple[Node, ...],
-        inputs: Sequence[Any],
-        positions: Any,
-        parts: Any,
+        inputs: Sequence[Input],
+        positions: NDArray[np.intp],
+        parts: NDArray[np.float64],
         compiled: bool,
-    ) -> Any:
+    ) -> NDArray[np.intp]:
         """Settle the points where these same gaps vanish, and return the others."""
         if (surface := self._surface(poles)) is None:
             return positions
         named = dict(zip(self.program.tape.inputs, inputs, strict=True))
 
-        def inputs_at(program: Program, where: Any) -> list[Any]:
+        def inputs_at(program: Program, where: NDArray[np.intp]) -> list[Input]:
             return [
                 x[where] if isinstance(x := named[name], np.ndarray) else x
                 for name in program.tape.inputs
@@ -223,7 +227,7 @@ class Batches:
         return positions[~on]
 
 
-def _complex(real: Any, imaginary: Any) -> Any:
+def _complex(real: NDArray[np.float64], imaginary: NDArray[np.float64]) -> NDArray[np.complex128]:
     joined = real.astype(complex)
     joined.imag = imaginary
     return joined

@@ -7,16 +7,17 @@ The tape's constants must be folded, so that each is right to its last digit.
 import sys
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
-from opalg.numeric.tape import MAX, Tape
+from opalg.numeric.tape import MAX, Step, Tape, Terms
+from opalg.scalar.marks import Rational
 from opalg.scalar.node import Op
 
 # Eight digits are promised. The spare one covers the rounding that builds up along a long sum.
 _ACCURACY = 1e-9
 _KERNEL_ACCURACY = 1e-12
 
-Terms = list[tuple[Any, tuple[int, ...]]]
+#: Coefficients, each with the slot of an input, or with None for the constant.
+_LinearForm = list[tuple[Rational, int | None]]
 
 
 class Guard:
@@ -36,8 +37,9 @@ class Guard:
             self._sizes[slot] = self.tape.push(Op.ABS, slot)
         return self._sizes[slot]
 
-    def copy(self, op: int, operand: Any) -> int:
+    def copy(self, step: Step) -> int:
         """Append a step of the plain tape."""
+        op, operand = step
         value = self.value
         if op == Op.SUM:
             operand = [(c, tuple([value[x] for x in slots])) for c, slots in operand]
@@ -52,7 +54,7 @@ class Guard:
         raise NotImplementedError
 
 
-def _linear_form(plain: Tape, slot: int) -> list[tuple[Any, int | None]] | None:
+def _linear_form(plain: Tape, slot: int) -> _LinearForm | None:
     """A slot as small multiples of inputs plus a constant, if that is what it is."""
     op, operand = plain.steps[slot]
     if op != Op.SUM:
@@ -91,16 +93,16 @@ class SeriesGuard(Guard):
         forms = {x: form for x in inverted if (form := _linear_form(plain, x))}
         inputs = {slot: push(op, x) for slot, (op, x) in enumerate(plain.steps) if op == Op.PARAM}
         atoms = {x: inputs[x] for form in forms.values() for _, x in form if x is not None}
-        offsets = [c for form in forms.values() for c, x in form if x is None]
+        offsets = [max(c, -c) for form in forms.values() for c, x in form if x is None]
         scale = [(1, (self.size(slot),)) for slot in atoms.values()]
-        whole = push(Op.SUM, [*scale, (max(map(abs, offsets), default=0), ())])
+        whole = push(Op.SUM, [*scale, (max(offsets, default=0), ())])
         self._coarse = push(Op.SUM, [(2**20, (whole,))])
         split = {x: self._split(slot) for x, slot in atoms.items()}
         for slot, (op, operand) in enumerate(plain.steps):
             if slot in forms and len(forms[slot]) > 1:
                 self.value.append(self._gap(forms[slot], split))
             else:
-                self.value.append(inputs[slot] if op == Op.PARAM else self.copy(op, operand))
+                self.value.append(inputs[slot] if op == Op.PARAM else self.copy((op, operand)))
 
         self._bound: dict[int, int] = {}
         self._degree: dict[int, int] = {}
@@ -127,7 +129,7 @@ class SeriesGuard(Guard):
         high = push(Op.SUM, [(1, (raised,)), (-1, (self._coarse,))])
         return high, push(Op.SUM, [(1, (slot,)), (-1, (high,))])
 
-    def _gap(self, form: list[tuple[Any, int | None]], split: dict[int, tuple[int, int]]) -> int:
+    def _gap(self, form: _LinearForm, split: dict[int, tuple[int, int]]) -> int:
         push = self.tape.push
         pairs = [(c, split[x]) for c, x in form if x is not None]
         rest: Terms = [(c, (low,)) for c, (_, low) in pairs]
@@ -158,8 +160,8 @@ class RunningGuard(Guard):
         #: The relative errors of denominators.
         self._divisors: list[int] = []
         for step, last in zip(plain.steps, needed, strict=True):
-            self.value.append(slot := self.copy(*step))
-            if last >= 0 and (bound := self._bound(slot, *self.tape.steps[slot])):
+            self.value.append(slot := self.copy(step))
+            if last >= 0 and (bound := self._bound(slot, self.tape.steps[slot])):
                 self.error[slot] = self.tape.push(Op.SUM, bound)
         # A bound of first order says nothing about the inverse of a value without a right digit.
         if self._divisors:
@@ -175,7 +177,8 @@ class RunningGuard(Guard):
         terms += [(-self.rounding / accuracy, (self.error[x],)) for x in slots if x in self.error]
         self.margins.append(self.tape.push(Op.SUM, terms + [(floor, ())] * bool(floor)))
 
-    def _bound(self, slot: int, op: int, operand: Any) -> Terms:
+    def _bound(self, slot: int, step: Step) -> Terms:
+        op, operand = step
         if op == Op.SUM:
             if len(operand) > 1 or any(map(self._can_vanish, operand[0][1])):
                 self._cancelling.add(slot)
@@ -203,7 +206,7 @@ class RunningGuard(Guard):
     def _bound_sum(self, terms: Terms) -> Terms:
         bound: Terms = []
         for coefficient, slots in terms:
-            weight = abs(coefficient)
+            weight: Fraction | float = abs(coefficient)  # type: ignore[assignment]
             sizes = [self.size(x) for x in slots] if len(slots) != 1 else []
             # Two factors that both round to zero must not hide each other's error.
             vanishing = [at for at, x in enumerate(slots) if self._can_vanish(x)]
@@ -262,7 +265,8 @@ class UnderflowGuard(RunningGuard):
 
     def _bound_sum(self, terms: Terms) -> Terms:
         return super()._bound_sum(terms) + [
-            (self._tiny * max(abs(c), 1), tuple(map(self._gain, slots))) for c, slots in terms
+            (self._tiny * max(abs(c), 1), tuple(map(self._gain, slots)))  # type: ignore[call-overload]
+            for c, slots in terms
         ]
 
     def _bound_function(self, op: int, x: int, y: int) -> Terms:

@@ -5,11 +5,12 @@ import ctypes
 import weakref
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import Any
 
 import llvmlite.binding as llvm
 import numpy as np
+from numpy.typing import NDArray
 
+from opalg.numeric.arrays import Floats
 from opalg.numeric.assembly import Assembly
 from opalg.numeric.tape import Tape
 from opalg.numeric.underflow import underflows
@@ -84,7 +85,7 @@ class MachineCode:
             weakref.finalize(self, _unused.append, (engine, context)).atexit = False
             return _ENTRY(engine.get_function_address("run")), writer.scratch_size * width, width
 
-    def __call__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> bool:
+    def __call__(self, inputs: Sequence[Floats], outputs: Sequence[NDArray[np.float64]]) -> bool:
         """Fill contiguous output arrays, and tell whether anything underflowed.
 
         An input is such an array too, or one number.

@@ -8,8 +8,8 @@ from opalg.errors import PoleError
 from opalg.scalar.node import Node, Op, Parameter
 from opalg.scalar.walk import topological
 
-FUNCTIONS: dict[Op, Callable[[Any], Any]] = {
-    Op.CONJ: lambda z: z.conjugate(),
+FUNCTIONS: dict[Op, Callable[[float], float]] = {
+    Op.CONJ: lambda z: z.conjugate(),  # the only one that also meets complex values
     Op.INV: lambda x: 1 / x,
     Op.PINV: lambda x: 1 / (x or 1),
     Op.SQRT: math.sqrt,
@@ -27,9 +27,10 @@ class Point:
     """Evaluates nodes as they come, and remembers what it has seen."""
 
     def __init__(
-        self, value_of: Callable[[Parameter], float], known: Mapping[Node, Any] | None = None
+        self, value_of: Callable[[Parameter], float], known: Mapping[Node, complex] | None = None
     ) -> None:
         self._value_of = value_of
+        #: A float where the node is real, and else a complex.
         self._values: dict[Node, Any] = dict(known or {})
 
     def __call__(self, root: Node) -> Any:
@@ -54,10 +55,10 @@ class Point:
             raise PoleError("a matrix entry has no finite value at these parameters") from None
         return [values[root] for root in roots]
 
-    def _compute(self, node: Node) -> Any:
+    def _compute(self, node: Node) -> complex:
         values = self._values
         if node.op is Op.SUM:
-            total: Any = 0.0
+            total: complex = 0.0
             for coefficient, factors in node.terms:
                 product = float(coefficient)
                 for factor in factors:

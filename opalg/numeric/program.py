@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from opalg.numeric.balls import Balls, Reading
 from opalg.numeric.constants import folded
@@ -18,8 +18,15 @@ from opalg.scalar.walk import topological
 from opalg.threads import lazy
 from opalg.units import as_typed
 
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
-def point_of(inputs: Sequence[Any], position: int) -> list[Rational]:
+#: A parameter's value: an exact number, or doubles for many points.
+Input: TypeAlias = "Rational | NDArray[np.float64]"
+
+
+def point_of(inputs: Sequence[Input], position: int) -> list[Rational]:
     """The exact inputs at one position of their arrays."""
     return [x if isinstance(x, int | Fraction) else as_typed(float(x[position])) for x in inputs]
 
@@ -28,7 +35,7 @@ def point_of(inputs: Sequence[Any], position: int) -> list[Rational]:
 class PointResult:
     """For each root its value, NaN if it has none, and the sizes of its watched nodes."""
 
-    values: list[Any]
+    values: list[float | complex]
     watched: list[list[float]]
     #: The nodes that divide by zero, and those of a function outside its domain.
     poles: list[Node]

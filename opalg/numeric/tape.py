@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 from opalg.collector import without_collector
@@ -16,6 +17,8 @@ MAX = -1
 #: for SUM a list of (coefficient, slots); for PARAM a position in `inputs`; for CONST the value;
 #: for CALL (kernel, key, slots); for MAX some slots; and for a function one slot.
 Step = tuple[int, Any]
+#: The operand of a SUM. Only a guard adds coefficients that are floats.
+Terms = list[tuple[Fraction | float, tuple[int, ...]]]
 
 
 @dataclass
@@ -28,7 +31,7 @@ class Tape:
     #: The node in each slot, where the tape was made from a graph.
     nodes: list[Node] = field(default_factory=list)
 
-    def push(self, op: int, operand: Any) -> int:
+    def push(self, op: int, operand: object) -> int:
         """Append a step and return its slot."""
         self.steps.append((op, operand))
         return len(self.steps) - 1
@@ -77,7 +80,7 @@ def record(roots: Sequence[Node]) -> Tape:
     slot: dict[Node, int] = {}
     position: dict[str, int] = {}
     kernels: dict[int, Kernel] = {}
-    operand: Any
+    operand: object
     for node in tape.nodes:
         if node.op is Op.SUM:
             operand = [(c, tuple([slot[x] for x in factors])) for c, factors in node.terms]
