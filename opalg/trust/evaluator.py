@@ -5,14 +5,14 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 from opalg.collector import without_collector
 from opalg.errors import ParameterError, PoleError, warn
-from opalg.numeric.program import PointResult, Program, point_of
+from opalg.numeric.program import Input, PointResult, Program, point_of
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, Parameter
-from opalg.scalar.packing import pack, unpack
+from opalg.scalar.packing import Packed, pack, unpack
 from opalg.scalar.scope import Scope, find_parameter, unit_of
 from opalg.scalar.walk import expand_kernels, topological
 from opalg.threads import importing, lazy
@@ -21,8 +21,15 @@ from opalg.trust.watches import watches
 from opalg.units import parameter_value
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
     from opalg.numeric.batches import Batches
     from opalg.trust.excuses import Excuses
+
+#: What users get: a number at one point, and an array at many.
+Result: TypeAlias = "float | complex | NDArray[np.inexact]"
+_Given = TypeVar("_Given")
 
 # From this many points on, compiling takes less time than it saves.
 WORTH_COMPILING = 50_000
@@ -42,8 +49,8 @@ def cores() -> int:
 class Batch:
     """For each root its flat values, a mask of where it is doubted, and what to warn of."""
 
-    values: list[Any]
-    doubted: list[Any]
+    values: "list[NDArray[np.inexact]]"
+    doubted: "list[NDArray[np.bool_]]"
     doubts: list[str | None]
     poles: list[str | None]
 
@@ -70,7 +77,7 @@ class Evaluator:
         self._batches: dict[Program, Batches] = {}
         self._confirming: dict[int, Excuses] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         extra = [] if self.watched is None else [self.watched]
         return _restore, (pack(self.roots + extra), len(self.roots), self.scopes)
 
@@ -114,14 +121,15 @@ class Evaluator:
         if self.program(True).compilable:
             self.batches(True).runner("compiled")
 
-    def read(self, given: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[int, ...] | None]:
+    def read(self, given: Mapping[str, object]) -> tuple[dict[str, Input], tuple[int, ...] | None]:
         """Checked values by parameter name, and their common shape if any is an array."""
-        values, shapes = {}, []
+        values: dict[str, Input] = {}
+        shapes = []
         for name, value in given.items():
             known = name if name in self._declared else find_parameter(name, self.scopes).name
             if isinstance(value, list | tuple | range) or getattr(value, "shape", None):
-                values[known] = real_array(name, value)
-                shapes.append(values[known].shape)
+                values[known] = array = real_array(name, value)
+                shapes.append(array.shape)
             else:
                 value = value.item() if hasattr(value, "item") else value
                 unit = unit_of(self.scopes) if isinstance(value, str) else None
@@ -144,9 +152,12 @@ class Evaluator:
             self._declared[name][0].default is None for name in self.program(False).tape.inputs
         )
 
-    def inputs(self, program: "Program | Excuses", values: Mapping[str, Any]) -> list[Any]:
+    def inputs(
+        self, program: "Program | Excuses", values: Mapping[str, _Given]
+    ) -> list[_Given | Rational]:
         """The program's inputs: these values, and else the defaults."""
-        inputs, missing = [], []
+        inputs: list[_Given | Rational] = []
+        missing = []
         for name in program.tape.inputs:
             if name in values:
                 inputs.append(values[name])
@@ -156,19 +167,20 @@ class Evaluator:
                 raise ParameterError(
                     f"{name} was declared more than once with different defaults: give it a value"
                 )
-            inputs.append(defaults[0].default)
-            if inputs[-1] is None:
+            if (default := defaults[0].default) is None:
                 missing.append(name)
+            else:
+                inputs.append(default)
         if missing:
             raise ParameterError(f"no value for {', '.join(sorted(missing))}")
         return inputs
 
-    def one_point(self, given: Mapping[str, Any]) -> dict[str, Rational]:
+    def one_point(self, given: Mapping[str, object]) -> dict[str, Rational]:
         """Checked values, of which none may be an array."""
         values, shape = self.read(given)
         if shape is not None:
             raise ParameterError("this takes one value for each parameter, not arrays")
-        return values
+        return cast("dict[str, Rational]", values)
 
     def at(self, values: Mapping[str, Rational]) -> PointResult:
         """All roots at one point, without raising or warning about what is found there."""
@@ -206,7 +218,7 @@ class Evaluator:
         excuses = self._excuses(n)
         return None, excuses.message(self.inputs(excuses, values), result.watched[n])
 
-    def over(self, values: Mapping[str, Any], size: int, compiled: bool, threads: int) -> Batch:
+    def over(self, values: Mapping[str, Input], size: int, compiled: bool, threads: int) -> Batch:
         """All roots at many points. Arrays must be flat, contiguous and of this size."""
         program = self.program(compiled)
         result = self.batches(compiled)(self.inputs(program, values), size, compiled, threads)
@@ -220,14 +232,14 @@ class Evaluator:
             if doubted.any():
                 self._excuses(n).confirm(self.inputs(self._excuses(n), values), doubted, compiled)
             batch.poles.append(verdicts(n, missing[0])[0] if len(missing) else None)
-            batch.doubts.append(verdicts(n, doubted.argmax())[1] if doubted.any() else None)
+            batch.doubts.append(verdicts(n, int(doubted.argmax()))[1] if doubted.any() else None)
         return batch
 
-    def __call__(self, given: Mapping[str, Any], compiled: bool = False) -> list[Any]:
+    def __call__(self, given: Mapping[str, object], compiled: bool = False) -> Sequence[Result]:
         """The roots' values. A pole is an error at one point, and NaN with a warning in arrays."""
         values, shape = self.read(given)
         if shape is None:
-            return self._single(values, compiled)
+            return self._single(cast("dict[str, Rational]", values), compiled)
         import numpy as np
 
         size = math.prod(shape)
@@ -243,7 +255,7 @@ class Evaluator:
             warn_of_points([int(np.any(mask, axis=0).sum()) for mask in masks], causes, size)
         return [row.reshape(shape) for row in batch.values]
 
-    def _single(self, values: Mapping[str, Rational], compiled: bool) -> list[Any]:
+    def _single(self, values: Mapping[str, Rational], compiled: bool) -> list[float | complex]:
         if compiled and self.program(True).compilable:
             batch = self.over(values, 1, True, 1)
             found = [row.item() for row in batch.values]
@@ -271,12 +283,12 @@ def warn_of_points(
             warn(f"{whose}{count:,} of {size:,} points are {state}. At the first, {cause}")
 
 
-def _restore(packed: Any, count: int, scopes: frozenset[Scope]) -> Evaluator:
+def _restore(packed: Packed, count: int, scopes: frozenset[Scope]) -> Evaluator:
     nodes = unpack(packed)
     return Evaluator(nodes[:count], scopes, *nodes[count:])
 
 
-def real_array(name: str, value: Any) -> Any:
+def real_array(name: str, value: object) -> "NDArray[np.float64]":
     """Finite real values as an array of doubles."""
     import numpy as np
 

@@ -1,11 +1,12 @@
 """A second look at the points where a watch fired, to see whether it has an excuse."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from opalg.numeric.arrays import Interpreter, rounded
+from opalg.numeric.arrays import Interpreter, Runner, rounded
+from opalg.numeric.program import Input
 from opalg.numeric.tape import MAX, record
 from opalg.scalar.functions import absolute
 from opalg.scalar.node import Op, Watch
@@ -32,16 +33,18 @@ class Excuses:
             tape.outputs.append(tape.push(MAX, own) if own else tape.push(Op.CONST, 0))
 
     @lazy
-    def _interpreted(self) -> Any:
+    def _interpreted(self) -> Interpreter:
         return Interpreter(self.tape)
 
     @lazy
-    def _compiled(self) -> Any:
+    def _compiled(self) -> Runner:
         from opalg.numeric.machine import MachineCode
 
         return self._interpreted if self.tape.calls() else MachineCode(self.tape)
 
-    def _sizes(self, run: Any, inputs: Sequence[Any], positions: Any) -> Any:
+    def _sizes(
+        self, run: Runner, inputs: Sequence[Input], positions: NDArray[np.intp] | list[int]
+    ) -> NDArray[np.float64]:
         outputs = np.empty((len(self.tape.outputs), len(positions)))
         run(
             [x[positions] if isinstance(x, np.ndarray) else rounded(x, np.float64) for x in inputs],
@@ -49,7 +52,7 @@ class Excuses:
         )
         return outputs.reshape(2, len(self.watches), -1)
 
-    def confirm(self, inputs: Sequence[Any], doubted: Any, compiled: bool) -> None:
+    def confirm(self, inputs: Sequence[Input], doubted: NDArray[np.bool_], compiled: bool) -> None:
         """Clear the mask where every watch that fired has an excuse."""
         positions = np.flatnonzero(doubted if self._excusable else [])
         limits = np.array([[watch.limit] for watch in self.watches])
@@ -58,7 +61,7 @@ class Excuses:
             sizes, excuses = self._sizes(run, inputs, positions[at : at + _CHUNK])
             doubted[positions[at : at + _CHUNK]] = ((sizes > limits) & (excuses <= 1)).any(axis=0)
 
-    def message(self, inputs: Sequence[Any], sizes: Sequence[float]) -> str | None:
+    def message(self, inputs: Sequence[Input], sizes: Sequence[float]) -> str | None:
         """The message of the watch without an excuse that is furthest past its limit."""
         excuses = (
             self._sizes(self._interpreted, inputs, [0])[1, :, 0]

@@ -1,13 +1,12 @@
 """The derivatives of a result, under the watches of the result itself."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from opalg.scalar.derivative import gradient
 from opalg.scalar.node import ZERO, Node
 from opalg.scalar.scope import Scope
 from opalg.scalar.walk import parameters
-from opalg.trust.evaluator import Evaluator
+from opalg.trust.evaluator import Evaluator, Result
 
 
 class Slopes:
@@ -18,7 +17,7 @@ class Slopes:
         slopes = dict.fromkeys(names, ZERO) | gradient(root)
         self._names, self._evaluator = list(slopes), Evaluator(list(slopes.values()), scopes, root)
 
-    def __call__(self, given: Mapping[str, Any], compiled: bool = False) -> dict[str, Any]:
+    def __call__(self, given: Mapping[str, object], compiled: bool = False) -> dict[str, Result]:
         if not self._names:
             self._evaluator.read(given)
             return {}

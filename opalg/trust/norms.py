@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from math import factorial
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+Dense = NDArray[np.inexact]
 
 
-def remaining(steps: Sequence[tuple[Any, Any, Any, int]], removed: Any) -> float:
+def remaining(
+    steps: Sequence[tuple[Dense, Dense, Dense, int]], removed: NDArray[np.bool_]
+) -> float:
     """The norm of the couplings marked as removed, once each exp(S) is applied in full."""
     H = steps[0][0]
     for _, S, _, _ in steps:
@@ -17,7 +21,7 @@ def remaining(steps: Sequence[tuple[Any, Any, Any, int]], removed: Any) -> float
     return float(np.linalg.norm(H * removed))
 
 
-def truncation(before: Any, S: Any, after: Any, m: int) -> float:
+def truncation(before: Dense, S: Dense, after: Dense, m: int) -> float:
     """A bound on ‖exp(S) before exp(-S) - after‖, for ‖S‖ < 1/2.
 
     The first term is the bound in the paper's appendix, on the commutators from the m-th on. The

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TypedDict
 
 from opalg.derivation.frames import Pass
 from opalg.derivation.lock import deriving
@@ -49,7 +49,7 @@ class Report:
     #: The report of the pass before this one in a chain.
     previous: "Report | None" = None
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         """Its own figures, ready for JSON."""
         found = {field.name: getattr(self, field.name) for field in fields(self)[:-1]}
         return {name: None if value == math.inf else value for name, value in found.items()}
@@ -78,6 +78,17 @@ class Report:
         return f"{self.previous}\n" * bool(self.previous) + f"{self.method}\n{self.describe()}"
 
 
+class _Figures(TypedDict, total=False):
+    """The fields of a report that need parameter values."""
+
+    largest_generator: float
+    largest_states: tuple[str, str]
+    states: int
+    remaining_norm: float
+    generator_norm: float
+    truncation_bound: float
+
+
 @deriving
 def report(result: Derived, given: Mapping[str, object], whole: bool) -> Report:
     """The report of the last pass, linked to the earlier ones. `whole` prefers the whole space."""
@@ -94,7 +105,7 @@ def report(result: Derived, given: Mapping[str, object], whole: bool) -> Report:
         if not isinstance(step, Pass):
             raise ModelError("a rewritten result has no report. Ask the result before `rewrite`")
         outcome = step.outcome(Basis())
-        figures = dict.fromkeys(field.name for field in fields(Report)[4:-1])
+        figures: dict[str, object] = dict.fromkeys(field.name for field in fields(Report)[4:-1])
         with suppress(ParameterError, PoleError):  # the counts hold without values
             figures |= _measure(step, outcome, point, whole)
         found = Report(step.method.name, **vars(outcome.work), **figures, previous=found)  # type: ignore[arg-type]
@@ -103,8 +114,8 @@ def report(result: Derived, given: Mapping[str, object], whole: bool) -> Report:
     return found
 
 
-def _measure(step: Pass, outcome: Outcome, point: Point, whole: bool) -> dict[str, Any]:
-    figures: dict[str, Any] = {}
+def _measure(step: Pass, outcome: Outcome, point: Point, whole: bool) -> _Figures:
+    figures: _Figures = {}
     entries: list[tuple[State, State, Node]] = []
     try:
         if states := _finite_states(step, whole):
@@ -153,18 +164,18 @@ def _finite_states(step: Pass, whole: bool) -> list[State] | None:
     return sorted(found)
 
 
-def _norms(step: Pass, outcome: Outcome, states: list[State], point: Point) -> dict[str, Any]:
+def _norms(step: Pass, outcome: Outcome, states: list[State], point: Point) -> _Figures:
     import numpy as np
 
     from opalg.trust import norms
 
-    def dense(matrix: Matrix) -> Any:
+    def dense(matrix: Matrix) -> norms.Dense:
         return np.reshape(
             point.all([matrix.total(i, j) for i in states for j in states]), (len(states), -1)
         )
 
     removed = np.array([[step.method.selection.removes(i, j) for j in states] for i in states])
-    figures: dict[str, Any] = {"states": len(states), "remaining_norm": 0.0}
+    figures: _Figures = {"states": len(states), "remaining_norm": 0.0}
     if outcome.steps:
         steps = [
             (dense(s.before), dense(s.generator), dense(s.after), s.depth) for s in outcome.steps

@@ -10,7 +10,7 @@ import itertools
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -76,7 +76,7 @@ def _virtual_states(asked: list[State], couplings: list[Node]) -> dict[State, tu
     return {state: origin for state, origin in found.items() if origin[0]}
 
 
-def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> list[Transition]:
+def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, object]) -> list[Transition]:
     """The transitions, the largest first. Those that cancel as a group are left out."""
     evaluator = Evaluator([root], scopes)
     values = evaluator.one_point(given)
@@ -103,7 +103,7 @@ def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> l
     if not all(map(cmath.isfinite, totals)):
         raise PoleError("single transitions are infinite here, and only their sum is finite")
 
-    changes, noise = np.diff(totals).tolist(), 1e-9 * abs(np.diff(totals)).max()
+    changes, noise = np.diff(totals).tolist(), 1e-9 * np.abs(np.diff(totals)).max()
     rows = []
     for _, members in itertools.groupby(
         zip(states, changes, strict=False), lambda x: virtual[x[0]][0]
@@ -125,7 +125,7 @@ def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> l
         merged[key] = first, gap, before + change
     kept = [row for row in merged.values() if abs(row[2]) > noise]
     whole, space = sum(abs(change) for _, _, change in kept), stages[0].space
-    gaps = Evaluator([gap for _, gap, _ in kept], scopes, ZERO)(given)
+    gaps = cast("list[float]", Evaluator([gap for _, gap, _ in kept], scopes, ZERO)(given))
     found = [
         Transition(
             ket_text(virtual[state][1], space),
