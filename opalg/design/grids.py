@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.errors import ParameterError
 from opalg.scalar.marks import Rational
@@ -27,7 +27,7 @@ class Evenly:
     def __len__(self) -> int:
         return self.count
 
-    def __getitem__(self, at: Any) -> Any:
+    def __getitem__(self, at: NDArray[np.intp]) -> NDArray[np.float64]:
         last = max(self.count - 1, 1)
         scale = math.lcm(self.start.denominator, self.stop.denominator)
         if (abs(float(self.start)) + abs(float(self.stop)) + 1) * min(scale, 2**53) * last >= 2**53:
@@ -38,7 +38,10 @@ class Evenly:
         )
 
 
-def read_axis(name: str, spec: Any, unit: str | None) -> Any:
+Axis = Evenly | NDArray[np.float64]
+
+
+def read_axis(name: str, spec: object, unit: str | None) -> Axis:
     """The values of `"start:stop:count"` or of an array, to be indexed by arrays."""
     if isinstance(spec, tuple) and len(spec) == 3:
         raise ParameterError(
@@ -63,7 +66,7 @@ class Grid:
     def __init__(
         self,
         evaluators: Sequence[Evaluator],
-        axes: Mapping[str, Any],
+        axes: Mapping[str, Axis],
         fixed: Mapping[str, Rational],
     ) -> None:
         self.evaluators, self.axes, self.fixed = evaluators, axes, fixed
@@ -78,7 +81,7 @@ class Grid:
             if self.size >= WORTH_COMPILING:
                 evaluator.compile()
 
-    def coordinates(self, span: range) -> dict[str, Any]:
+    def coordinates(self, span: range) -> dict[str, NDArray[np.float64]]:
         """The value of each axis at these points."""
         found, stride = {}, self.size
         for name, axis in self.axes.items():

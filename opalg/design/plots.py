@@ -3,14 +3,15 @@
 import math
 import os
 from collections.abc import Mapping
-from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import NDArray
 
 from opalg.dependency.drawing import STYLE, save_figure
 from opalg.derivation.values import Scalar
@@ -19,6 +20,9 @@ from opalg.scalar.arithmetic import flatten
 from opalg.scalar.node import Op
 from opalg.scalar.walk import topological
 from opalg.symbolic.naming import is_plain, math_name
+
+_Values = NDArray[np.inexact]
+_Mask = NDArray[np.bool_]
 
 
 def _label(name: str, unit: str | None, size: bool = False) -> str:
@@ -41,7 +45,7 @@ def _energies(outputs: Mapping[str, Scalar]) -> set[str]:
     return found
 
 
-def _breaks(values: Any) -> Any:
+def _breaks(values: _Values) -> _Mask:
     """Between neighbours on the last axis: where the sign changes by a pole or a jump."""
     with np.errstate(all="ignore"):
         steps = np.diff(values)
@@ -50,7 +54,7 @@ def _breaks(values: Any) -> Any:
         return (values[..., 1:] * values[..., :-1] < 0) & ~smooth
 
 
-def _curve(panel: Any, x: Any, y: Any, untrusted: Any, label: str) -> None:
+def _curve(panel: Axes, x: _Values, y: _Values, untrusted: _Mask, label: str) -> None:
     """Solid where it is trusted, and dotted on a grey band where it is not."""
     gaps = np.flatnonzero(_breaks(y)) + 1
     along, whole, solid = (
@@ -60,17 +64,20 @@ def _curve(panel: Any, x: Any, y: Any, untrusted: Any, label: str) -> None:
     if untrusted.any():
         panel.plot(along, whole, ":", color=line.get_color(), linewidth=1)
         edges = np.repeat(np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]), 2)[1:-1]
-        band = {
-            "transform": panel.get_xaxis_transform(),
-            "color": "0.9",
-            "linewidth": 0,
-            "zorder": -1,
-        }
-        panel.fill_between(edges, 0, 1, where=np.repeat(untrusted, 2), **band)
+        panel.fill_between(
+            edges,
+            0,
+            1,
+            where=np.repeat(untrusted, 2),
+            transform=panel.get_xaxis_transform(),
+            color="0.9",
+            linewidth=0,
+            zorder=-1,
+        )
 
 
 def _curves(
-    figure: Figure, x: Any, xlabel: str, shown: list[tuple[str, str | None, Any, Any]]
+    figure: Figure, x: _Values, xlabel: str, shown: list[tuple[str, str | None, _Values, _Mask]]
 ) -> None:
     units = list(dict.fromkeys(unit for _, unit, _, _ in shown))
     panels = figure.subplots(len(units), sharex=True, squeeze=False)[:, 0]
@@ -107,11 +114,14 @@ def _curves(
     panels[-1].set_xlabel(xlabel)
 
 
-def _map(panel: Any, x: Any, y: Any, label: str, values: Any, untrusted: Any) -> None:
+def _map(
+    panel: Axes, x: _Values, y: _Values, label: str, values: _Values, untrusted: _Mask
+) -> None:
     rows, columns = np.argsort(x), np.argsort(y)
     x, y = x[rows], y[columns]
-    values, untrusted = (v[np.ix_(rows, columns)].T for v in (values, untrusted))
-    sizes = abs(values)
+    ordered = np.ix_(rows, columns)
+    values, untrusted = values[ordered].T, untrusted[ordered].T
+    sizes = np.abs(values)
     scale = sizes[(sizes > 0) & (~untrusted if (sizes[~untrusted] > 0).any() else True)]
     low, high = np.percentile(scale, [0.5, 99.5]) if scale.size else (1, 1)
     low = max(low, high * 1e-8)
@@ -147,8 +157,8 @@ def _map(panel: Any, x: Any, y: Any, label: str, values: Any, untrusted: Any) ->
 
 def plot(
     outputs: Mapping[str, Scalar],
-    data: Mapping[str, Any],
-    untrusted: Mapping[str, Any],
+    data: Mapping[str, _Values],
+    untrusted: Mapping[str, _Mask],
     unit: str | None,
     path: str | os.PathLike[str] | None,
 ) -> Figure:

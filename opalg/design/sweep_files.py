@@ -3,19 +3,22 @@
 import csv
 import tempfile
 import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from opalg.design.grids import Grid
 from opalg.errors import ModelError
 from opalg.files.writing import cell_text
 
-#: A run of points, and each column there: the outputs, and a mask for each.
-Run = tuple[range, Mapping[str, Any]]
+#: By name: the outputs, and a mask for each.
+Columns = dict[str, NDArray[Any]]
+#: A run of points, and the columns there.
+Run = tuple[range, Columns]
 
 _STEP = 1 << 18
 
@@ -37,7 +40,7 @@ def write_csv(file: IO[str], grid: Grid, runs: Iterable[Run]) -> None:
         file.write("\n".join(map(",".join, zip(*texts, strict=True))) + "\n")
 
 
-def _texts(values: Any, repeats: bool) -> list[str]:
+def _texts(values: NDArray[np.number], repeats: bool) -> list[str]:
     if not repeats:
         return list(map(repr, values.tolist()))
     distinct, where = np.unique(values, return_inverse=True)
@@ -48,7 +51,7 @@ def write_npz(path: Path, grid: Grid, runs: Iterable[Run]) -> None:
     """Each axis as a flat array, and each output and mask in the shape of the grid."""
     with ExitStack() as stack, zipfile.ZipFile(path, "w") as archive:
 
-        def member(name: str, dtype: Any, shape: tuple[int, ...]) -> IO[bytes]:
+        def member(name: str, dtype: DTypeLike, shape: tuple[int, ...]) -> IO[bytes]:
             if "/" in name or "\\" in name:
                 raise ModelError(f"an array in npz cannot be named {name}")
             entry = zipfile.ZipInfo(f"{name}.npy")
@@ -60,14 +63,14 @@ def write_npz(path: Path, grid: Grid, runs: Iterable[Run]) -> None:
 
         # An archive takes one member at a time, so the columns wait in one nameless file.
         waiting = stack.enter_context(tempfile.TemporaryFile(dir=path.parent))
-        starts: dict[str, tuple[int, Any]] = {}
+        starts: dict[str, tuple[int, np.dtype]] = {}
         end = 0
         for span, outputs in runs:
             for name, values in outputs.items():
                 if name not in starts:
                     starts[name], end = (end, values.dtype), end + grid.size * values.itemsize
                 waiting.seek(starts[name][0] + span.start * values.itemsize)
-                waiting.write(values)
+                waiting.write(values.data)
         for name, axis in grid.axes.items():
             with member(name, float, (len(axis),)) as file:
                 for at in range(0, len(axis), _STEP):

@@ -10,15 +10,16 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.bounds import limits
 from opalg.derivation.values import Scalar
 from opalg.design.formats import FORMATS, PLOTS
 from opalg.design.grids import Grid, read_axis, run_remotely
-from opalg.design.sweep_files import write_csv, write_npz
+from opalg.design.sweep_files import Columns, Run, write_csv, write_npz
 from opalg.errors import ModelError, OpalgError, OpalgWarning, ParameterError
 from opalg.files.writing import file_format, replacing
 from opalg.scalar.scope import Scope, find_parameter, merged, unit_of
@@ -26,13 +27,16 @@ from opalg.scalar.walk import has_formula
 from opalg.threads import lazy
 from opalg.trust.evaluator import Batch, Evaluator, cores, warn_of_points
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _NUMBERS_A_RUN, _NODES_A_RUN = 1 << 20, 1 << 27
 _PLOTTED = {1: 20_000, 2: 800}  # points on each axis
 #: The last evaluator of each first output, so that a second sweep need not compile.
 _swept: "weakref.WeakKeyDictionary[Scalar, Evaluator]" = weakref.WeakKeyDictionary()
 
 
-class Sweep(Mapping[str, Any]):
+class Sweep(Mapping[str, NDArray[np.inexact]]):
     """What `sweep` returns: each axis and each output by name, and `untrusted` masks.
 
     A sweep that went to a file is not kept in memory, and is computed again if it is read here.
@@ -41,7 +45,7 @@ class Sweep(Mapping[str, Any]):
     def __init__(
         self,
         outputs: Mapping[str, Scalar],
-        over: Mapping[str, Any],
+        over: Mapping[str, object],
         values: Mapping[str, object],
         executor: Executor | None = None,
         progress: Callable[[int, int], None] | None = None,
@@ -104,14 +108,14 @@ class Sweep(Mapping[str, Any]):
                     done, future = flying.popleft()
                     yield done, future.result()
 
-    def _runs(self) -> Iterator[tuple[range, dict[str, Any]]]:
+    def _runs(self) -> Iterator[Run]:
         """The columns run by run, and at the end one warning of each kind for each output."""
 
         counts = {name: [0, 0] for name in self._outputs}
         causes: dict[str, list[str | None]] = {name: [None, None] for name in self._outputs}
         with closing(self._batches()) as batches:  # type: ignore[type-var]
             for span, batch in batches:
-                columns: dict[str, Any] = {}
+                columns: Columns = {}
                 for name in self._outputs:
                     n = self._order.index(name)
                     missing = np.isnan(batch.values[n])
@@ -131,7 +135,7 @@ class Sweep(Mapping[str, Any]):
             warn_of_points(counts[name], causes[name], self._grid.size, f"{name}: ")
 
     @lazy
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> Columns:
 
         size = self._grid.size
         limits.check(
@@ -140,7 +144,7 @@ class Sweep(Mapping[str, Any]):
             "this sweep, at a hundred points for each value held in memory,",
             "Give it a path.",
         )
-        found: dict[str, Any] = {}
+        found: Columns = {}
         for span, columns in self._runs():
             found = found or {
                 name: np.empty(size, values.dtype) for name, values in columns.items()
@@ -149,7 +153,7 @@ class Sweep(Mapping[str, Any]):
                 found[name][span.start : span.stop] = values
         return {name: values.reshape(self._grid.shape) for name, values in found.items()}
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> NDArray[np.inexact]:
 
         if name in self._outputs:
             return self._columns[name]
@@ -167,11 +171,11 @@ class Sweep(Mapping[str, Any]):
         return f"<Sweep of {len(self._outputs)} outputs over {axes}>"
 
     @property
-    def untrusted(self) -> dict[str, Any]:
+    def untrusted(self) -> dict[str, NDArray[np.bool_]]:
         """For each output, where it is NaN or a warning would be given."""
         return {name: self._columns[f"{name}_untrusted"] for name in self._outputs}
 
-    def _stream(self) -> Iterator[tuple[range, dict[str, Any]]]:
+    def _stream(self) -> Iterator[Run]:
         if "_columns" not in vars(self):
             yield from self._runs()
             return
@@ -224,7 +228,7 @@ class Sweep(Mapping[str, Any]):
         }
         return Sweep(self._outputs, few, self._grid.fixed, self._executor)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Curves for one axis and maps for two, with untrusted points shaded, as a Figure.
 
         With a path that ends in png, svg or pdf it is saved too.

@@ -16,13 +16,14 @@ from opalg.errors import ModelError, ParameterError, warn
 from opalg.numeric.arrays import Interpreter, rounded
 from opalg.numeric.noise import kernel_noise
 from opalg.numeric.tape import Tape
+from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op
 from opalg.scalar.scope import Scope, find_parameter, unit_of
 from opalg.trust.evaluator import Evaluator
 from opalg.units import as_typed, parameter_value
 
-Curve = Callable[[Any], Any]
 Reals = NDArray[np.float64]
+Curve = Callable[[Reals], NDArray[np.inexact]]
 
 _SAMPLES = 8193
 _MOST_SAMPLES = 500_000
@@ -47,7 +48,7 @@ def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> lis
         raise ParameterError(f"the range of {name} must have two different ends")
     program = evaluator.program(False)
 
-    def f(x: Any) -> Any:
+    def f(x: Reals) -> NDArray[np.inexact]:
         inputs = evaluator.inputs(program, {**fixed, name: np.ascontiguousarray(x).reshape(-1)})
         return evaluator.batches(False)(inputs, x.size).values[0].reshape(x.shape)
 
@@ -83,7 +84,7 @@ def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> lis
     return zeros
 
 
-def _edges(tape: Tape, inputs: list[Any], x: Any) -> Any:
+def _edges(tape: Tape, inputs: list[Rational | None], x: Reals) -> Reals:
     """Where a factor in an inverse, a sign, a root or a logarithm passes through zero."""
     slots = sorted({x for op, x in tape.steps if op in (Op.INV, Op.SIGN, Op.SQRT, Op.LOG)})
     for op, terms in (tape.steps[slot] for slot in slots):
@@ -93,7 +94,7 @@ def _edges(tape: Tape, inputs: list[Any], x: Any) -> Any:
         return np.empty(0)
     run = Interpreter(Tape(tape.inputs, tape.steps, slots))
 
-    def values(at: Any) -> Any:
+    def values(at: Reals) -> Reals:
         outputs = np.empty((len(slots), at.size))
         run(
             [at.reshape(-1) if v is None else rounded(v, np.float64) for v in inputs], list(outputs)
@@ -109,7 +110,7 @@ def _edges(tape: Tape, inputs: list[Any], x: Any) -> Any:
     )
 
 
-def _narrow(f: Curve, left: Any, right: Any) -> Any:
+def _narrow(f: Callable[[Reals], Reals], left: Reals, right: Reals) -> Reals:
     """The place of a change of sign in each bracket."""
     rows = np.arange(len(left))
     for _ in range(13):
@@ -124,14 +125,16 @@ def _narrow(f: Curve, left: Any, right: Any) -> Any:
 class _Samples:
     """A curve at ascending places, with the size below which each value may as well be zero."""
 
-    def __init__(self, f: Curve, noise: Callable[[Reals], Reals], x: Reals, y: Reals) -> None:
+    def __init__(
+        self, f: Curve, noise: Callable[[Reals], Reals], x: Reals, y: NDArray[np.inexact]
+    ) -> None:
         self._f, self._noise = f, noise
         self._cell, self._finest = (x[-1] - x[0]) / (len(x) - 1), (x[-1] - x[0]) * _FINEST
         #: The place and order of known poles. They are divided out, so that they split no cell.
         self._poles: list[tuple[float, int]] = []
         self.x, first = np.unique(x, return_index=True)
         self.y, self.noise = y[first], np.full(len(first), _TINY)
-        faint = abs(self.y) < 1000 * np.interp(self.x, self.x[::128], noise(self.x[::128]))
+        faint = np.abs(self.y) < 1000 * np.interp(self.x, self.x[::128], noise(self.x[::128]))
         self.noise[faint] = noise(self.x[faint])
 
     def _add(self, x: Reals) -> bool:
@@ -152,7 +155,7 @@ class _Samples:
         used = steps < 8 * self._cell
         self._add(np.concatenate([(edges - steps)[used], (edges + steps)[used]]))
         with np.errstate(all="ignore"):
-            heights = np.interp(edges + steps[:, :2], self.x, np.log2(abs(self.y)))
+            heights = np.interp(edges + steps[:, :2], self.x, np.log2(np.abs(self.y)))
             orders = np.round((heights[:, 0] - heights[:, 1]) / 3)
         for (place,), order, reach in zip(edges, orders, steps[:, 0], strict=True):
             if 0 < order < np.inf and self.x[0] + reach < place < self.x[-1] - reach:
@@ -170,7 +173,7 @@ class _Samples:
 
     def _suspects(self, bends: bool) -> NDArray[np.bool_]:
         """The cells that may hide a zero."""
-        size, side, width = np.fmax(abs(self.y), self.noise), self._sides(), np.diff(self.x)
+        size, side, width = np.fmax(np.abs(self.y), self.noise), self._sides(), np.diff(self.x)
         missing, clear = np.isnan(self.y), size / self.noise
         height = np.where(missing, np.nan, np.log(size))
         for place, order in self._poles:
@@ -202,7 +205,7 @@ class _Samples:
 
     def zeros(self) -> tuple[list[float], list[tuple[float, float]]]:
         """The zeros, and the stretches longer than a first cell where f is lost in its noise."""
-        x, size, side, last = self.x, abs(self.y), self._sides(), len(self.x) - 1
+        x, size, side, last = self.x, np.abs(self.y), self._sides(), len(self.x) - 1
         found, stretches = [], []
         faint = size / 4 <= self.noise
         for start, stop in np.flatnonzero(np.diff(faint, prepend=0, append=0)).reshape(-1, 2):
