@@ -4,8 +4,7 @@ Denominators stay factored, as powers of the energy gaps. A common denominator i
 power of each gap, and reducing is trial division: no polynomial gcd is ever needed.
 """
 
-from typing import Any
-
+from flint import fmpq_mpoly
 from flint.utils.flint_exceptions import DomainError
 
 from opalg.bounds import limits
@@ -15,7 +14,7 @@ from opalg.scalar.simplify import real_parts, simplify
 from opalg.symbolic.ring import STEPWISE, Ring, reachable
 
 #: A numerator, and the power of each factor of the denominator by its position in a list.
-Ratio = tuple[Any, dict[int, int]]
+Ratio = tuple[fmpq_mpoly, dict[int, int]]
 
 
 class Ratios:
@@ -23,17 +22,17 @@ class Ratios:
 
     def __init__(self, ring: Ring) -> None:
         self.ring = ring
-        self.factors: list[Any] = []
+        self.factors: list[fmpq_mpoly] = []
         self._positions: dict[str, int] = {}
 
-    def position(self, factor: Any) -> int:
+    def position(self, factor: fmpq_mpoly) -> int:
         """Where an irreducible polynomial stands in `factors`."""
         at = self._positions.setdefault(str(factor), len(self.factors))
         if at == len(self.factors):
             self.factors.append(factor)
         return at
 
-    def over(self, ratio: Ratio, powers: dict[int, int]) -> Any:
+    def over(self, ratio: Ratio, powers: dict[int, int]) -> fmpq_mpoly:
         """The numerator that a fraction has over a larger denominator."""
         numerator, own = ratio
         for at, power in powers.items():

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any
 
-from flint import fmpq, fmpq_mpoly_ctx, fmpz
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz
 
 from opalg.bounds import limits
 from opalg.errors import ModelError
@@ -22,7 +21,7 @@ _EFFORT = 600
 _FACTORED = 100_000
 
 
-def rational(value: Any) -> Rational:
+def rational(value: fmpq) -> Rational:
     """A FLINT rational as Python's."""
     return int(value.p) if value.q == 1 else Fraction(int(value.p), int(value.q))
 
@@ -47,7 +46,7 @@ def _primes(node: Node) -> list[int]:
     return [int(prime) for prime, _ in factors] if all(k == 1 for _, k in factors) else []
 
 
-def _rank(atom: Node) -> tuple[int, list[Any]]:
+def _rank(atom: Node) -> tuple[int, Sequence[int | str]]:
     """Roots of numbers, then parameters as declared, then functions with sines before cosines."""
     if atom.op is Op.PARAM:
         return 1, [atom.data.serial, atom.data.name]
@@ -84,11 +83,11 @@ class Ring:
         # A form that is only tried, with a `most` of its own, gives up sooner.
         self._effort = self.most * (_EFFORT if most is None else _EFFORT // 20)
 
-    def number(self, value: Rational) -> Any:
+    def number(self, value: Rational) -> fmpq_mpoly:
         """A constant polynomial."""
         return self.context.constant(fmpq(value.numerator, value.denominator))
 
-    def atom(self, node: Node) -> Any:
+    def atom(self, node: Node) -> fmpq_mpoly:
         """An atom's polynomial."""
         if node.mark in self._of:
             return self._of[node.mark]
@@ -97,14 +96,14 @@ class Ring:
             result *= self._of[integer_root(prime).mark]
         return result
 
-    def multiply(self, a: Any, b: Any) -> Any:
+    def multiply(self, a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
         """a * b, unless that is too much work."""
         self._effort -= len(a) * len(b)
         if self._effort < 0:
             self.refuse()
         return a * b
 
-    def normal(self, polynomial: Any) -> Any:
+    def normal(self, polynomial: fmpq_mpoly) -> fmpq_mpoly:
         """The polynomial without known squares, unless it is too long."""
         if len(polynomial) > self.most:
             self.refuse()
@@ -118,7 +117,7 @@ class Ring:
         """Raise the error for an expansion that is too large."""
         limits.check("expansion", float("inf"), "multiplying out this formula", STEPWISE)
 
-    def evaluate(self, node: Node, known: dict[Node, Any]) -> Any:
+    def evaluate(self, node: Node, known: dict[Node, fmpq_mpoly]) -> fmpq_mpoly:
         """The polynomial of a constant, or of a sum whose inputs are known."""
         total = self.number(node.data if node.op is Op.CONST else 0)
         for coefficient, factors in node.terms:
@@ -128,7 +127,7 @@ class Ring:
             total += product
         return self.normal(total)
 
-    def factor(self, polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
+    def factor(self, polynomial: fmpq_mpoly) -> tuple[fmpq, list[tuple[fmpq_mpoly, int]]]:
         """A number and factors with powers. Of a long polynomial only a monomial is split off."""
         if (
             len(polynomial) * sum(map(bool, polynomial.degrees())) ** 2 <= _FACTORED
@@ -148,14 +147,14 @@ class Ring:
             atom for atom, k in zip(self.atoms, powers, strict=False) if k for _ in range(k)
         )
 
-    def node(self, polynomial: Any) -> Node:
+    def node(self, polynomial: fmpq_mpoly) -> Node:
         """A polynomial in the atoms as one sum."""
         if polynomial.is_constant():
             return const(rational(polynomial.coefficient(0)) if polynomial else 0)
         terms = [(rational(c), self.monomial(powers)) for powers, c in polynomial.terms()]
         return dot(sorted(terms, key=lambda term: term[0] < 0) if len(terms) < 8 else terms)
 
-    def term(self, numerator: Any, denominator: Sequence[tuple[Any, int]]) -> Term:
+    def term(self, numerator: fmpq_mpoly, denominator: Sequence[tuple[fmpq_mpoly, int]]) -> Term:
         """A fraction as one product, with its numerator factored."""
         number, factors = self.factor(numerator)
         above = [node for f, k in factors for node in [self.node(f)] * k]

@@ -11,9 +11,8 @@ import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
-from flint import fmpq_mat
+from flint import fmpq, fmpq_mat, fmpq_mpoly
 
 from opalg.scalar.node import IMAG, ZERO, Node, Op, Term, dot
 from opalg.scalar.simplify import real_parts, simplify
@@ -24,7 +23,9 @@ from opalg.symbolic.ring import Ring, reachable
 from opalg.symbolic.steps import tree_size
 
 #: A numerator for each product of inverse gaps, given by their powers.
-Expansion = dict[tuple[int, ...], Any]
+Expansion = dict[tuple[int, ...], fmpq_mpoly]
+#: A column, and the later ones that it is a combination of, with their weights.
+_Relation = tuple[int, list[tuple[int, fmpq]]]
 
 _MOST_TERMS = 60_000
 _MOST_MERGED = 10
@@ -100,24 +101,26 @@ def _expand(root: Node, most: int) -> tuple[Ratios, Expansion]:
     for node in order:
         if node in factored:
             number, factors = factored[node]
-            powers = (ring.variables[count + ratios.position(f)] ** k for f, k in factors)
-            known[node] = math.prod(powers, start=ring.number(1) / number)
+            below = (ring.variables[count + ratios.position(f)] ** k for f, k in factors)
+            known[node] = math.prod(below, start=ring.number(1) / number)
         else:
             known[node] = ring.evaluate(node, known)
-    split: dict[tuple[int, ...], dict[tuple[int, ...], Any]] = {}
+    split: dict[tuple[int, ...], dict[tuple[int, ...], fmpq]] = {}
     for powers, c in known[root].terms():
         gaps = tuple(map(int, powers[count : count + len(ratios.factors)]))
         split.setdefault(gaps, {})[powers[:count] or (0,)] = c
     return ratios, {gaps: base.context.from_dict(terms) for gaps, terms in split.items()}
 
 
-def _decompose(expansion: Expansion, gaps: list[Any], order: list[int], ring: Ring) -> Expansion:
+def _decompose(
+    expansion: Expansion, gaps: list[fmpq_mpoly], order: list[int], ring: Ring
+) -> Expansion:
     """Trade gaps that come late in `order` for earlier ones, as far as that goes."""
     # Column 0 is the constant 1, the earliest "gap" of all.
     forms = [form.to_dict() for form in [ring.number(1), *(gaps[at] for at in order)]]
     monomials = list(dict.fromkeys(monomial for form in forms for monomial in form))
     columns = [[form.get(monomial, 0) for monomial in monomials] for form in forms]
-    relations: dict[tuple[int, ...], Any] = {}
+    relations: dict[tuple[int, ...], _Relation | None] = {}
     # Keys list negated powers from the last gap to the first, so the heap gives the latest first.
     pending = {tuple(-powers[at] for at in reversed(order)): x for powers, x in expansion.items()}
     heap, done, last = sorted(pending), {}, len(order)
@@ -132,10 +135,10 @@ def _decompose(expansion: Expansion, gaps: list[Any], order: list[int], ring: Ri
         support = tuple(last - at for at, k in enumerate(key) if k)
         if support not in relations:
             relations[support] = _relation(support, columns)
-        if relations[support] is None:
+        if (relation := relations[support]) is None:
             done[tuple(-key[last - 1 - order.index(at)] for at in range(last))] = numerator
             continue
-        earlier, weights = relations[support]
+        earlier, weights = relation
         for column, weight in weights:
             changed = list(key)
             changed[last - column] += 1
@@ -149,9 +152,7 @@ def _decompose(expansion: Expansion, gaps: list[Any], order: list[int], ring: Ri
     return done
 
 
-def _relation(
-    support: tuple[int, ...], columns: list[list[Any]]
-) -> tuple[int, list[tuple[int, Any]]] | None:
+def _relation(support: tuple[int, ...], columns: list[list[fmpq | int]]) -> _Relation | None:
     """The first column that is a combination of later ones in `support`, with their weights."""
     if len(support) < 2:
         return None
@@ -178,7 +179,7 @@ def _assemble(expansion: Expansion, ratios: Ratios, inner: set[int]) -> list[Ter
     outer = [
         not held and x.mark not in inner for x, held in zip(ring.atoms, in_gaps, strict=True)
     ] or [False]
-    groups: dict[tuple[int, ...], dict[tuple[int, ...], dict[tuple[int, ...], Any]]] = {}
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], dict[tuple[int, ...], fmpq]]] = {}
     for gaps, numerator in expansion.items():
         for powers, c in numerator.terms():
             coupling = tuple(int(k) * out for k, out in zip(powers, outer, strict=True))

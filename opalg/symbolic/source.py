@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from opalg.errors import ModelError
 from opalg.numeric.point import FUNCTIONS
-from opalg.numeric.tape import Tape, record
+from opalg.numeric.tape import Tape, Terms, record
 from opalg.scalar.node import ZERO, Node, Op, Parameter
 from opalg.scalar.simplify import real_parts
 from opalg.symbolic.c_names import FLOAT_SUFFIXES, ascii_name, reserved
@@ -44,7 +43,7 @@ def _statements(
 ) -> tuple[list[tuple[str, str]], list[str]]:
     """Assignments, of which a long sum takes several, and the texts of the outputs."""
     lines: list[tuple[str, str]] = []
-    slots: list[Any] = []  # a name, or a float where the value is a constant
+    slots: list[str | float] = []  # a name, or a float where the value is a constant
 
     def assign(text: str) -> str:
         lines.append((identifier(f"t{len(lines) + 1}", taken), text))
@@ -66,13 +65,13 @@ def _statements(
     return lines, [str(slots[slot]) for slot in tape.outputs]
 
 
-def _sum(terms: list[Any], slots: list[Any], assign: Callable[[str], str]) -> str | float:
+def _sum(terms: Terms, slots: list[str | float], assign: Callable[[str], str]) -> str | float:
     offset, words = 0.0, []
     for coefficient, used in terms:
         weight = math.prod(
-            (slots[x] for x in used if isinstance(slots[x], float)), start=float(coefficient)
+            (value for x in used if isinstance(value := slots[x], float)), start=float(coefficient)
         )
-        if names := [slots[x] for x in used if isinstance(slots[x], str)]:
+        if names := [word for x in used if isinstance(word := slots[x], str)]:
             factors = [repr(abs(weight))] * (abs(weight) != 1) + names
             words.append(("- " if weight < 0 else "+ ") + "*".join(factors))
         else:

@@ -1,11 +1,11 @@
 """A graph as a SymPy expression, operation for operation."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import sympy
 
 from opalg.errors import ModelError
+from opalg.scalar.marks import Rational
 from opalg.scalar.node import ZERO, Node, Op, Parameter
 from opalg.scalar.simplify import real_parts
 from opalg.scalar.walk import topological
@@ -24,12 +24,12 @@ _FUNCTIONS = {
 }
 
 
-def symbol_of(parameter: Parameter) -> Any:
+def symbol_of(parameter: Parameter) -> sympy.Expr:
     """The symbol that the parameter came from, or a plain one, which `subs` finds by name."""
     return sympy.Symbol(parameter.name) if parameter.origin is None else parameter.origin
 
 
-def to_sympy(root: Node, variables: Mapping[str, Any]) -> Any:
+def to_sympy(root: Node, variables: Mapping[str, sympy.Expr]) -> sympy.Expr:
     """The expression, with what `variables` gives in place of the parameters that it names."""
     # SymPy cannot conjugate or order what holds symbols that it does not know to be real.
     tangled = any(
@@ -37,7 +37,7 @@ def to_sympy(root: Node, variables: Mapping[str, Any]) -> Any:
         for x in topological([root])
     )
     real, imaginary = real_parts([root])[0] if tangled else (root, ZERO)
-    known: dict[Node, Any] = {}
+    known: dict[Node, sympy.Expr] = {}
     for node in topological([real, imaginary]):
         if node.op is Op.SUM:
             known[node] = _sum(node, known)
@@ -56,9 +56,9 @@ def to_sympy(root: Node, variables: Mapping[str, Any]) -> Any:
     return known[real] + sympy.I * known[imaginary] if imaginary is not ZERO else known[real]
 
 
-def _rational(value: Any) -> Any:
+def _rational(value: Rational) -> sympy.Expr:
     return sympy.Rational(value.numerator, value.denominator)
 
 
-def _sum(node: Node, known: Mapping[Node, Any]) -> Any:
+def _sum(node: Node, known: Mapping[Node, sympy.Expr]) -> sympy.Expr:
     return sympy.Add(*[sympy.Mul(_rational(c), *[known[x] for x in xs]) for c, xs in node.terms])
