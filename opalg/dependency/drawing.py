@@ -17,6 +17,7 @@ from matplotlib.path import Path as Curve
 from matplotlib.textpath import text_to_path
 
 from opalg.dependency.layout import BOX, Layout, layout
+from opalg.dependency.loading import Attributes
 from opalg.errors import ModelError, warn
 from opalg.symbolic.naming import latex_name, math_name
 
@@ -43,7 +44,7 @@ _MOST_NODES, _MOST_LAYERS = 150, 40
 _ARROW = 0.22
 
 
-def color(attributes: dict[str, Any]) -> str:
+def color(attributes: Attributes) -> str:
     """A node's fill."""
     energy = attributes["kind"] == "entry" and attributes.get("bra") == attributes.get("ket")
     return COLORS.get("energy" if energy else attributes["kind"], "#ffffff")
@@ -51,7 +52,7 @@ def color(attributes: dict[str, Any]) -> str:
 
 def collapsed(graph: "nx.DiGraph[str]") -> "nx.DiGraph[str]":
     """One node for each layer."""
-    members: dict[int, list[dict[str, Any]]] = {}
+    members: dict[int, list[Attributes]] = {}
     for attributes in graph.nodes.values():
         members.setdefault(attributes["layer"], []).append(attributes)
     result: nx.DiGraph[str] = nx.DiGraph()
@@ -72,7 +73,7 @@ def collapsed(graph: "nx.DiGraph[str]") -> "nx.DiGraph[str]":
     return result
 
 
-def _typeset(attributes: dict[str, Any]) -> tuple[str, bool, float]:
+def _typeset(attributes: Attributes) -> tuple[str, bool, float]:
     """The label, whether it is mathematics, and its width in box heights."""
     font = FontProperties(size=_FONT)
     if latex := attributes.get("latex"):
@@ -152,7 +153,7 @@ def figure(graph: "nx.DiGraph[str]") -> Figure:
 def save_figure(picture: Figure, path: str | os.PathLike[str], dpi: float) -> None:
     """Write svg, png or pdf without a date, so that the same figure gives the same bytes."""
     form = Path(path).suffix.lower().lstrip(".")
-    undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     logging.getLogger("fontTools").setLevel(logging.ERROR)  # it remarks on the dates in the fonts
     picture.savefig(path, format=form, dpi=dpi, metadata=undated.get(form), facecolor="white")
 

@@ -15,6 +15,9 @@ from opalg.symbolic.parsing import ParsedFormula
 FORMAT = "opalg-graph"
 VERSION = 1
 
+#: What NetworkX and json hold for a node, an edge or a whole graph.
+Attributes = dict[str, Any]
+
 _TYPES: dict[str, type] = dict.fromkeys(("kind", "label", "latex", "bra", "ket", "pass"), str)
 _TYPES |= {"order": int, "position": int, "iteration": int}
 
@@ -23,7 +26,7 @@ class SavedLabel(NamedTuple):
     """The name of a node that was read from a file. `stage` is the layer that it stood in."""
 
     identifier: str
-    attributes: dict[str, Any]
+    attributes: Attributes
     stage: int
     kind: str = "saved"
 
@@ -43,9 +46,9 @@ class SavedGraph:
     """A checked file: its unit, and its nodes' attributes by id."""
 
     unit: str | None
-    nodes: dict[str, dict[str, Any]]
+    nodes: dict[str, Attributes]
 
-    def of_kind(self, kind: str) -> dict[str, dict[str, Any]]:
+    def of_kind(self, kind: str) -> dict[str, Attributes]:
         """The nodes of one kind."""
         return {name: node for name, node in self.nodes.items() if node["kind"] == kind}
 
@@ -96,7 +99,7 @@ def read_json(text: str, file: str) -> SavedGraph:
         raise ModelError(
             f"{file} has format version {header.get('version')!r}, and this opalg reads {VERSION}"
         )
-    nodes: dict[str, dict[str, Any]] = {}
+    nodes: dict[str, Attributes] = {}
     for at, node in enumerate(data["nodes"], 1):
         if fault_text := _fault(node, nodes):
             raise ModelError(f"{file}, node number {at}: {fault_text}")
@@ -106,7 +109,7 @@ def read_json(text: str, file: str) -> SavedGraph:
     return SavedGraph(unit, nodes)
 
 
-def _fault(node: Any, earlier: Mapping[str, Any]) -> str | None:
+def _fault(node: Any, earlier: Mapping[str, Attributes]) -> str | None:
     name = node.get("id") if isinstance(node, dict) else None
     if (
         not isinstance(name, str)

@@ -8,6 +8,7 @@ from typing import Any
 
 import networkx as nx
 
+from opalg.dependency.loading import Attributes
 from opalg.derivation.values import Scalar
 from opalg.errors import ModelError, PoleError
 from opalg.fock.labels import Label
@@ -82,7 +83,7 @@ def _record(outputs: Mapping[str, Node], detail: str) -> "nx.DiGraph[str]":
         label: Any = node.label or dropped.get(node)
         if node in sinks:
             name = sink_ids[node]
-            attributes: dict[str, Any] = {"kind": "output", **_written(sinks[node])}
+            attributes: Attributes = {"kind": "output", **_written(sinks[node])}
         elif label and label.kind == "saved":
             name, attributes = identifier(label.identifier, taken), label.attributes
         elif label:
@@ -103,12 +104,12 @@ def _record(outputs: Mapping[str, Node], detail: str) -> "nx.DiGraph[str]":
     return graph
 
 
-def _written(name: str) -> dict[str, Any]:
+def _written(name: str) -> Attributes:
     """A user's name, and its LaTeX unless that would change how it reads."""
     return {"label": name} | ({"latex": latex_name(name)} if is_plain(name) else {})
 
 
-def _describe(label: Label) -> dict[str, Any]:
+def _describe(label: Label) -> Attributes:
     bra, ket = label.states
     return {
         "kind": label.kind,

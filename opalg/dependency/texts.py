@@ -1,17 +1,16 @@
 """The dependency graph as text that other programs read."""
 
 import json
-from typing import Any
 
 import networkx as nx
 
-from opalg.dependency.loading import FORMAT, VERSION
+from opalg.dependency.loading import FORMAT, VERSION, Attributes
 
 # Graphviz reads at most 16,384 bytes in one piece, and a character takes up to four.
 _DOT_LINE = 4000
 
 
-def plain(attributes: dict[str, Any]) -> dict[str, Any]:
+def plain(attributes: Attributes) -> Attributes:
     """The attributes with a complex value as `value` and `imag`."""
     value = attributes.get("value")
     if isinstance(value, complex):
@@ -19,7 +18,7 @@ def plain(attributes: dict[str, Any]) -> dict[str, Any]:
     return attributes
 
 
-def _header(graph: "nx.DiGraph[str]") -> dict[str, Any]:
+def _header(graph: "nx.DiGraph[str]") -> Attributes:
     return {"format": FORMAT, "version": VERSION} | graph.graph
 
 
@@ -45,7 +44,7 @@ def _quoted(value: object) -> str:
     return '"' + "\\\n".join(x.replace("\\", "\\\\").replace('"', '\\"') for x in lines) + '"'
 
 
-def _listed(attributes: dict[str, Any]) -> str:
+def _listed(attributes: Attributes) -> str:
     shown = plain(attributes)
     if "label" in shown:  # Graphviz reads entities in labels
         shown["label"] = shown["label"].replace("&", "&amp;")
