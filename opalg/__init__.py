@@ -4,20 +4,25 @@ The names here are the whole public interface. The modules below are not part of
 """
 
 from opalg.api import passes as _passes
-from opalg.api.declare import fermions, modes, param, qubits, small
+from opalg.api.declare import fermions, modes, param, qubits, qudits, small, spins
 from opalg.api.expression import total as sum
-from opalg.api.functions import absolute as abs
 from opalg.api.functions import (
+    Jx,
+    Jy,
+    Jz,
     atan,
     comm,
     conj,
     cos,
     dag,
     exp,
+    factorial,
     hc,
     im,
+    ketbra,
     log,
     n,
+    on,
     pi,
     re,
     sin,
@@ -27,6 +32,7 @@ from opalg.api.functions import (
     sz,
     tan,
 )
+from opalg.api.functions import absolute as abs
 from opalg.api.graphs import graph, save_graph
 from opalg.api.inputs import from_matrix, from_sympy, table
 from opalg.api.operators import Effective, Operator
@@ -41,10 +47,13 @@ from opalg.language.model import Model, load, loads
 __version__ = "0.1.0"
 
 # The language's statements are singular.
-mode, qubit, fermion = modes, qubits, fermions
+mode, qubit, fermion, qudit, spin = modes, qubits, fermions, qudits, spins
 
 __all__ = [
     "Effective",
+    "Jx",
+    "Jy",
+    "Jz",
     "LimitError",
     "Model",
     "ModelError",
@@ -63,6 +72,7 @@ __all__ = [
     "cos",
     "dag",
     "exp",
+    "factorial",
     "fermion",
     "fermions",
     "from_matrix",
@@ -70,6 +80,7 @@ __all__ = [
     "graph",
     "hc",
     "im",
+    "ketbra",
     "limits",
     "load",
     "loads",
@@ -78,16 +89,21 @@ __all__ = [
     "modes",
     "n",
     "normal_ordered",
+    "on",
     "param",
     "pauli",
     "pi",
     "qubit",
     "qubits",
+    "qudit",
+    "qudits",
     "re",
     "rewrite",
     "save_graph",
     "sin",
     "small",
+    "spin",
+    "spins",
     "sqrt",
     "sum",
     "sweep",

@@ -20,6 +20,6 @@ def check_name(name: object) -> str:
     """The name, if it is one line of text."""
     if not isinstance(name, str) or not name.strip() or not name.isprintable():
         raise ModelError(f"{name!r} is not a name")
-    if re.match(r"#|_epsilon_|(n|sz)\(.*\)$", name):
+    if re.match(r"#|_epsilon_|(n|sz|Jz)\(.*\)$", name):
         raise ModelError(f"the name {name} is kept for opalg's own variables")
     return name

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from opalg.algebra.monomial import Letter, Monomial, written
+from opalg.algebra.notation import for_reading
 from opalg.algebra.polynomial import Polynomial
 from opalg.algebra.subsystems.mode import LEFT, MIDDLE, RIGHT, Mode, Style
 from opalg.bounds import limits
@@ -30,6 +31,7 @@ class OperatorFormula:
         inner = [mode.variable for mode in centred]
         self.terms: list[tuple[Monomial, Node]] = []
         forms: dict[int, Node] = {}
+        terms = for_reading(terms)
         for monomial in sorted(terms, key=_reading_order):
             node = terms[monomial]
             if node.inputs() and node.mark not in forms:

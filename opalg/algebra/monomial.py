@@ -1,5 +1,6 @@
 """Normal-ordered products of ladder operators, multiplied by closed formula."""
 
+import math
 from typing import NamedTuple
 
 from opalg.algebra.subsystems.mode import Mode
@@ -52,11 +53,8 @@ def product(left: Monomial, right: Monomial) -> list[tuple[int, Monomial]]:
 
 def product_size(left: Monomial, right: Monomial) -> int:
     """An upper bound on the length of `product`."""
-    creators = {mode: p for mode, p, _ in right}
-    size = 1
-    for mode, _, q in left:
-        size *= min(q, creators.get(mode, 0)) + 1
-    return size
+    second = {mode: (r, s) for mode, r, s in right}
+    return math.prod(mode.ways(p, q, *second[mode]) for mode, p, q in left if mode in second)
 
 
 def adjoint(monomial: Monomial) -> tuple[int, Monomial]:

@@ -1,6 +1,6 @@
 """Normal-ordered polynomials in ladder operators, with expression nodes as coefficients."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from math import comb
 
 from opalg.algebra import monomial as monomials
@@ -11,7 +11,7 @@ from opalg.errors import PoleError
 from opalg.numeric.point import Point
 from opalg.scalar import marks
 from opalg.scalar.arithmetic import combine, conj, multiply, scale
-from opalg.scalar.node import ONE, ZERO, Node, Parameter
+from opalg.scalar.node import ONE, ZERO, Node, Parameter, const
 
 #: No coefficient is `ZERO`. Polynomials are never changed once made.
 Polynomial = dict[Monomial, Node]
@@ -22,6 +22,16 @@ _Parts = dict[Monomial, list[tuple[int, Node]]]
 def constant(value: Node) -> Polynomial:
     """A multiple of the identity."""
     return {} if value is ZERO else {IDENTITY: value}
+
+
+def on_mode(mode: Mode, terms: Mapping[tuple[int, int] | None, Node]) -> Polynomial:
+    """A sum of the local operators of one mode."""
+    return {((mode, *key),) if key else IDENTITY: x for key, x in terms.items() if x is not ZERO}
+
+
+def number(mode: Mode) -> Polynomial:
+    """The operator that counts a mode's level."""
+    return {((mode, p, q),): const(weight) for weight, p, q in mode.number()}
 
 
 def total(polynomials: Iterable[Polynomial]) -> Polynomial:
@@ -66,8 +76,9 @@ class _Multiplier:
                 for b, y in right.items():
                     if wide:
                         self.spend(monomials.product_size(a, b) - 1)
+                    if not (made := monomials.product(a, b)):
+                        continue
                     coefficient = multiply(x, y)
-                    made = monomials.product(a, b)
                     if len(made) > 1 and not wide:
                         self.spend(len(made) - 1)
                     for count, monomial in made:

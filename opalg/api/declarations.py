@@ -6,11 +6,14 @@ from fractions import Fraction
 from opalg.algebra.space import Register, Space
 from opalg.algebra.subsystems.boson import Boson
 from opalg.algebra.subsystems.mode import Mode
+from opalg.algebra.subsystems.qudit import Qudit
+from opalg.algebra.subsystems.spin import Spin
 from opalg.algebra.subsystems.two_level import Fermion, Qubit
 from opalg.api.expression import Expression, wrap
 from opalg.api.kets import Ket, member
 from opalg.api.operators import Linear, Operator
 from opalg.api.quantity import Quantity
+from opalg.derivation.local import outer
 from opalg.derivation.values import Derived, Explicit, Scalar, declare, explicit, parameter_in
 from opalg.errors import Place
 from opalg.exchange.saved_graphs import restore
@@ -20,7 +23,7 @@ from opalg.scalar.scope import Origin, Scope, find_parameter
 from opalg.units import convert
 
 #: The kinds of subsystem, by the word that declares each.
-KINDS: dict[str, type[Mode]] = {kind.word: kind for kind in (Boson, Qubit, Fermion)}
+KINDS: dict[str, type[Mode]] = {kind.word: kind for kind in (Boson, Qubit, Fermion, Qudit, Spin)}
 
 
 class Declarations:
@@ -83,6 +86,11 @@ class Declarations:
     def ket(self, written: object, place: Place) -> Ket:
         """A ket from its digits, a list of occupations, or occupations by mode."""
         return Ket(written, self._space, place)
+
+    def outer(self, end: Ket, start: Ket) -> Expression:
+        """|end><start| on the modes that the kets name or list."""
+        made: Expression = wrap(outer(end.levels(), start.levels(), self._space))
+        return made
 
     def element(self, X: Expression, bra: Ket, ket: Ket) -> Quantity:
         """<bra|X|ket>. A number stands for a multiple of the identity."""

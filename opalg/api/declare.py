@@ -7,8 +7,10 @@ from typing import Any
 from opalg.algebra.space import Register, Space
 from opalg.algebra.subsystems.boson import Boson
 from opalg.algebra.subsystems.mode import Mode
+from opalg.algebra.subsystems.qudit import Qudit
+from opalg.algebra.subsystems.spin import Spin
 from opalg.algebra.subsystems.two_level import Fermion, Qubit
-from opalg.api.arguments import whole_number
+from opalg.api.arguments import scalar, whole_number
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity
 from opalg.bounds import limits
@@ -62,6 +64,31 @@ def qubits(names: str) -> Any:
 def fermions(names: str) -> Any:
     """The annihilators of new fermionic modes."""
     return _declare(names, Fermion, 2)
+
+
+def qudits(names: str, levels: int) -> Any:
+    """New systems of so many levels. Each stands for its lowering operator Σ √k |k-1><k|."""
+    return _declare(names, Qudit, qudit_levels(levels))
+
+
+def spins(names: str, size: float) -> Any:
+    """The lowering operators J₋ of new spins. The level k has m = k - size."""
+    return _declare(names, Spin, spin_levels(size))
+
+
+def qudit_levels(given: object) -> int:
+    """The checked number of levels of a qudit."""
+    levels = whole_number(given, "the number of levels of a qudit", 2)
+    limits.check("dimension", levels, f"a qudit of {levels:,} levels")
+    return levels
+
+
+def spin_levels(size: object) -> int:
+    """The number of levels of a spin."""
+    try:
+        return whole_number(2 * Quantity(scalar(size, "")), "", 1) + 1
+    except ModelError:
+        raise ModelError("the size of a spin must be one of 1/2, 1, 3/2, …") from None
 
 
 def param(name: str, default: object = None, unit: str | None = None) -> Quantity:

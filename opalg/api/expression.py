@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from opalg.derivation import arithmetic
-from opalg.derivation.functions import ELEMENTARY, elementary
+from opalg.derivation.functions import ELEMENTARY, elementary, remainder
 from opalg.derivation.values import Scalar, Value
 from opalg.exchange import matrix_input
 from opalg.exchange.sympy_input import Converter, is_sympy
@@ -22,6 +22,7 @@ _REFLECTED = {
     "matmul": "__rmul__",
     "divide": "__rtruediv__",
     "power": "__rpow__",
+    "remainder": "__rmod__",
     "equal": "__eq__",
 }
 
@@ -98,6 +99,7 @@ class Expression:
     __matmul__ = __mul__
     __truediv__ = _operator(arithmetic.quotient)
     __rtruediv__ = _operator(arithmetic.quotient, True)
+    __mod__, __rmod__ = _operator(remainder), _operator(remainder, True)
     __pow__, __rpow__ = _operator(arithmetic.power), _operator(arithmetic.power, True)
 
 

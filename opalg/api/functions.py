@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
+from opalg.api.arguments import is_array, whole_number
 from opalg.api.expression import Expression, unwrap, wrap
 from opalg.api.operators import Operator
 from opalg.api.quantity import Quantity
-from opalg.derivation import functions
+from opalg.derivation import functions, local
 from opalg.derivation.arithmetic import adjoint
-from opalg.derivation.values import Scalar, Value
+from opalg.derivation.values import Scalar, Value, operand
+from opalg.errors import ModelError
+from opalg.exchange import matrix_input
 from opalg.scalar.node import PI
 from opalg.scalar.scope import Origin
 
@@ -48,8 +51,8 @@ def dag(X: object) -> Any:
 
 
 def n(mode: object) -> Any:
-    """The number operator a†a."""
-    return wrap(functions.occupation(_mode(mode)))
+    """The number operator a†a. Of a qudit or a spin, its level."""
+    return wrap(local.occupation(_mode(mode)))
 
 
 def comm(A: object, B: object) -> Any:
@@ -70,14 +73,59 @@ def hc(X: object) -> Any:
 
 def sx(qubit: object) -> Operator:
     """σx = σ₊ + σ₋."""
-    return Operator(functions.sigma("x", _mode(qubit)))
+    return Operator(local.sigma("x", _mode(qubit)))
 
 
 def sy(qubit: object) -> Operator:
     """σy = i(σ₋ - σ₊), so that σx σy = i σz."""
-    return Operator(functions.sigma("y", _mode(qubit)))
+    return Operator(local.sigma("y", _mode(qubit)))
 
 
 def sz(qubit: object) -> Operator:
-    """σz = 2n - 1: +1 for the excited state."""
-    return Operator(functions.sigma("z", _mode(qubit)))
+    """σz = 2n - 1: +1 for the level 1, which is minus QuTiP's `sigmaz()`."""
+    return Operator(local.sigma("z", _mode(qubit)))
+
+
+def Jx(spin: object) -> Operator:
+    """(J₊ + J₋)/2."""
+    return Operator(local.angular("x", _mode(spin)))
+
+
+def Jy(spin: object) -> Operator:
+    """i(J₋ - J₊)/2."""
+    return Operator(local.angular("y", _mode(spin)))
+
+
+def Jz(spin: object) -> Operator:
+    """The level less the size: it rises with the level, and QuTiP's `jmat` falls."""
+    return Operator(local.angular("z", _mode(spin)))
+
+
+def ketbra(mode: object, i: int, j: int) -> Any:
+    """|i><j| of one mode, and the identity on all others.
+
+    >>> import opalg
+    >>> c = opalg.qudits("c", levels=3)
+    >>> ketbra(c, 2, 0) * ketbra(c, 0, 1)
+    |c=2><c=1|
+    """
+    value = operand(_mode(mode))
+    end, start = ({local.mode_of(value): whole_number(k, "a level")} for k in (i, j))
+    return wrap(local.outer(end, start, value.space))
+
+
+def on(mode: object, matrix: object) -> Any:
+    """A matrix on one qudit, spin, qubit or cut-off mode. Its row k is the level k.
+
+    It may be NumPy's, SciPy's, SymPy's, QuTiP's, or lists of numbers and quantities.
+    """
+    value = operand(_mode(mode))
+    own = local.mode_of(value)
+    if not is_array(matrix):
+        raise ModelError("on takes a mode and then a matrix, as in on(c, [[0, 1], [1, 0]])")
+    return wrap(matrix_input.on_mode(matrix_input.read(matrix, unwrap), own, value.space))
+
+
+def factorial(k: int) -> Quantity:
+    """k!, exactly."""
+    return Quantity(functions.factorial(whole_number(k, "the argument of factorial")))

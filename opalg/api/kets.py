@@ -26,6 +26,13 @@ class Ket(dict[Mode, int]):
                 raise
             self.fault = fault
 
+    def levels(self) -> dict[Mode, int]:
+        """The level of each mode that it names or lists, 0 too."""
+        if self.fault:
+            raise self.fault
+        modes = self.written if isinstance(self.written, dict) else self.space.modes
+        return {mode: self.get(mode, 0) for mode in modes}
+
     def state_in(self, space: Space) -> State:
         """The state that it stands for beside an operator on this space."""
         if not isinstance(self.written, dict) and self.space.registers[0] not in space.registers:

@@ -61,6 +61,8 @@ def total(values: Sequence[Value]) -> Value:
     if len(parts) == len(values):
         space = reduce(or_, (part.space for part in parts))
         return Explicit(polynomial.total(part.terms for part in parts), space, origin)
+    if len(parts) > 1:
+        values = [*(value for value in values if isinstance(value, Derived)), total(parts)]
     recipes = [_recipe(value) for value in values]
     return Derived(recipes[0] if len(recipes) == 1 else Sum(recipes), origin)
 

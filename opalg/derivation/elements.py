@@ -1,6 +1,7 @@
 """Reading matrix elements from a recipe."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from opalg.derivation.values import Derived, Operand, Scalar
 from opalg.errors import ModelError, warn
 from opalg.fock.basis import Basis
 from opalg.fock.labels import Label, Stage
-from opalg.fock.states import VACUUM, State, listing_sign, make_state, state_text
+from opalg.fock.states import VACUUM, State, all_states, listing_sign, make_state, state_text
 from opalg.passes.commutators import Degenerate
 from opalg.passes.guarantees import Guarantee
 from opalg.scalar.node import ZERO, Node, named, weighted
@@ -22,6 +23,8 @@ Element = tuple[int, State, State]
 
 # With no more modes than this, results share one derivation and no cluster is cut out.
 _FEW_MODES = 4
+# Past this many states, only the levels 0 and 1 of qudits and spins are shown too.
+_MOST_SHOWN = 16
 
 
 @deriving
@@ -118,8 +121,10 @@ def main_elements(result: Derived) -> dict[tuple[str, str], Scalar]:
     states = steps[-1].method.selection.listed() if steps else []
     if not states and len(space.modes) > 4:
         raise ModelError("this result is too large to show. Output its elements, zz or pauli")
-    lowest = itertools.product(*([(), ((mode, 1),)][: mode.levels] for mode in space.modes))
-    states = states or [tuple(sorted(sum(parts, ()))) for parts in lowest]
+    if not states:
+        sizes = {mode: mode.own_levels or min(mode.levels or 2, 2) for mode in space.modes}
+        few = math.prod(sizes.values()) <= _MOST_SHOWN
+        states = all_states(space, sizes if few else {m: min(k, 2) for m, k in sizes.items()})
     found = {(i, j): element(result, i, j) for i, j in itertools.product(states, repeat=2)}
     return {
         (state_text(i, space), state_text(j, space)): x

@@ -1,16 +1,17 @@
 """The built-in functions of values."""
 
+import math
 from collections.abc import Callable
 
 from opalg.algebra.monomial import monomial_text, written
+from opalg.algebra.notation import conventional
 from opalg.algebra.polynomial import unmatched
-from opalg.algebra.subsystems.mode import Mode
-from opalg.algebra.subsystems.two_level import Qubit
+from opalg.bounds import limits
 from opalg.derivation.arithmetic import adjoint, difference, number, product, total
-from opalg.derivation.values import Derived, Explicit, Scalar, Value, explicit, lowered_by, scalar
+from opalg.derivation.values import Derived, Explicit, Scalar, Value, explicit, scalar
 from opalg.errors import ModelError
 from opalg.scalar import arithmetic, functions
-from opalg.scalar.node import ZERO, Node
+from opalg.scalar.node import ZERO, Node, Op, const
 
 _LINEAR: dict[str, Callable[[Node], Node]] = {
     "abs": functions.absolute,
@@ -35,20 +36,6 @@ def elementary(name: str, value: Value) -> Scalar:
     return Scalar(ELEMENTARY[name](x.node), x.origin.with_energy(energy))
 
 
-def mode_of(value: Value) -> Mode:
-    """The mode that a value must stand for."""
-    if (mode := lowered_by(value)) is None:
-        raise ModelError("expected a mode, such as the q of `mode q`")
-    return mode
-
-
-def occupation(value: Value) -> Value:
-    """The number operator a†a."""
-    if isinstance(value, Scalar):
-        raise ModelError("n takes a mode, such as the q of `mode q`")
-    return product(adjoint(value), value)
-
-
 def commutator(A: Value, B: Value) -> Value:
     """AB - BA."""
     return difference(product(A, B), product(B, A))
@@ -65,26 +52,39 @@ def is_self_adjoint(value: Value) -> bool:
     return bool(terms) and unmatched(terms) is None
 
 
-def sigma(axis: str, qubit: Value) -> Value:
-    """The Pauli matrix "x", "y" or "z" of a qubit."""
-    if not isinstance(mode := mode_of(qubit), Qubit):
-        raise ModelError(f"s{axis} takes a qubit, and {mode.name} was declared with `{mode.word}`")
-    if axis == "z":
-        return difference(product(number(2), occupation(qubit)), number(1))
-    return plus_adjoint(qubit if axis == "x" else product(number(1j), qubit))
-
-
 def written_terms(X: Explicit) -> dict[str, Scalar]:
     """Each coefficient by the text of its monomial."""
     return {
         monomial_text(monomial): Scalar(arithmetic.scale(written(monomial)[0], node), X.origin)
-        for monomial, node in X.terms.items()
+        for monomial, node in conventional(X.terms).items()
     }
 
 
 def coefficient(X: Explicit, monomial: Value) -> Scalar:
     """The coefficient of one normal-ordered product."""
-    if isinstance(monomial, Derived) or len(terms := explicit(monomial).terms) != 1:
-        raise ModelError("coefficient takes one normal-ordered product, such as a'^2*a^2")
+    terms = {} if isinstance(monomial, Derived) else conventional(explicit(monomial).terms)
+    if len(terms) != 1:
+        qudits = any(mode.sharp for factors in terms for mode, _, _ in factors)
+        raise ModelError(
+            "coefficient takes one normal-ordered product, such as a'^2*a^2"
+            + ". A qudit's projectors count from its level 0, which has none of its own" * qudits
+        )
     ((key, weight),) = terms.items()
-    return Scalar(arithmetic.multiply(X.terms.get(key, ZERO), arithmetic.inverse(weight)), X.origin)
+    node = conventional(X.terms).get(key, ZERO)
+    return Scalar(arithmetic.multiply(node, arithmetic.inverse(weight)), X.origin)
+
+
+def remainder(left: Value, right: Value) -> Scalar:
+    """left % right, as in Python."""
+    a, b = (scalar(x, "% takes numbers").node for x in (left, right))
+    if a.op is not Op.CONST or b.op is not Op.CONST:
+        raise ModelError("% takes fixed numbers, without parameters or functions")
+    if b is ZERO:
+        raise ModelError("division by zero")
+    return Scalar(const(a.data % b.data), left.origin)
+
+
+def factorial(count: int) -> Scalar:
+    """count!"""
+    limits.check("digits", math.lgamma(min(count, 10**300) + 1) / math.log(10), "this factorial")
+    return number(math.factorial(count))

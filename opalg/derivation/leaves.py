@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from opalg.algebra.monomial import Monomial, adjoint, is_odd, monomial_text
 from opalg.algebra.polynomial import Polynomial, are_conjugate, unmatched
 from opalg.algebra.space import Space
+from opalg.algebra.subsystems.mode import Mode
 from opalg.derivation.recipe import Recipe
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
@@ -103,15 +104,20 @@ class Plain(Leaf):
 class Given(Leaf):
     """A matrix that a user gave entry by entry."""
 
-    def __init__(self, entries: dict[tuple[State, State], Node], space: Space) -> None:
-        super().__init__(entries.values(), space, Guarantee.STRICT | Guarantee.HAMILTONIAN)
+    def __init__(
+        self, entries: dict[tuple[State, State], Node], space: Space, mode: Mode | None = None
+    ) -> None:
+        """It is on the whole space, or on one mode beside others whose cut-offs may matter."""
+        provides = Guarantee.STRICT | Guarantee.HAMILTONIAN
+        super().__init__(entries.values(), space, provides | Guarantee.UNCUT if mode else provides)
         pairs = (
             pair
             for pair, x in entries.items()
             if not are_conjugate(x, entries.get(pair[::-1], ZERO))
         )
         self.unmatched = next(pairs, None)
-        self.given, self.support = entries, frozenset(space.modes)
+        self.given, self.mode = entries, mode
+        self.support = frozenset([mode] if mode else space.modes)
         self.entries: dict[tuple[State, State, int], Node] = {}
         known: dict[Node, Graded] = {}
         for (i, j), node in entries.items():
@@ -126,7 +132,7 @@ class Given(Leaf):
         return Embedded(table, self.support, self.stage)
 
     def again(self) -> Leaf:
-        return Given(self.given, self.space)
+        return Given(self.given, self.space, self.mode)
 
     def check_hermitian(self) -> None:
         if self.unmatched:

@@ -54,34 +54,36 @@ def number_ordered(recipe: Recipe, basis: Basis = _SYMBOLIC) -> Polynomial:
     )
     finite = sorted(mode for mode in used if isinstance(mode, Finite))
     size = math.prod(mode.levels for mode in finite)
-    limits.check("dimension", size, "the number of states of the two-level modes")
+    limits.check("dimension", size, "the number of states of the qubits, qudits and fermions")
     try:
         matrix, found = recipe.matrix(basis), dict[Monomial, list[Term]]()
         for counts in itertools.product(*(range(mode.levels) for mode in finite)):
             start = make_state(dict(zip(finite, counts, strict=True)))
             for end in sorted(matrix.neighbours(start)):
                 if (entry := matrix.total(end, start)) is not ZERO:
-                    monomial, term = _as_term(entry, end, start, finite)
-                    found.setdefault(monomial, []).append(term)
+                    for monomial, term in _as_terms(entry, end, start, finite):
+                        found.setdefault(monomial, []).append(term)
     except Degenerate:
         return number_ordered(recipe, replace(basis, regulated=True))
     sums = {monomial: _centred(dot(terms), monomial) for monomial, terms in found.items()}
     return {monomial: node for monomial, node in sums.items() if node is not ZERO}
 
 
-def _as_term(entry: Node, end: State, start: State, finite: list[Finite]) -> tuple[Monomial, Term]:
-    """The monomial that takes `start` to `end`, and the entry as a part of its function."""
+def _as_terms(
+    entry: Node, end: State, start: State, finite: list[Finite]
+) -> Iterator[tuple[Monomial, Term]]:
+    """The monomials that take `start` to `end`, each with the entry as a part of its function."""
     after, before = dict(end), dict(start)
     factors = [(mode, max(k, 0), max(-k, 0)) for mode, k in end if isinstance(mode, Ladder)]
-    moves: list[tuple[Mode, int, int]] = []
-    functions = []
-    for mode in finite:
-        local, function = mode.transition(after.get(mode, 0), before.get(mode, 0))
-        moves += [(mode, *local)] if local else []
-        functions += [function] * (function is not ONE)
-    made = Basis().act(tuple(x for x in moves if x[0].anticommutes), start)
-    assert made is not None
-    return tuple(sorted([*factors, *moves])), (made[1].data, (entry, *functions))
+    if any(mode.own_levels and p + q >= mode.own_levels for mode, p, q in factors):
+        return
+    sums = (mode.transition(after.get(mode, 0), before.get(mode, 0)).items() for mode in finite)
+    for choice in itertools.product(*sums):
+        moves = [(mode, *key) for mode, (key, _) in zip(finite, choice, strict=True) if key]
+        made = Basis().act(tuple(x for x in moves if x[0].anticommutes), start)
+        assert made is not None
+        functions = [function for _, function in choice if function is not ONE]
+        yield tuple(sorted([*factors, *moves])), (made[1].data, (entry, *functions))
 
 
 def _centred(function: Node, monomial: Monomial) -> Node:

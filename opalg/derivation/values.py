@@ -10,7 +10,7 @@ from opalg.derivation.leaves import Plain
 from opalg.derivation.orders import regraded
 from opalg.derivation.recipe import Recipe
 from opalg.errors import ModelError
-from opalg.scalar.node import ONE, ZERO, Node, Op, Parameter, symbol
+from opalg.scalar.node import ZERO, Node, Op, Parameter, symbol
 from opalg.scalar.scope import Origin, Scope
 from opalg.scalar.walk import parameters
 from opalg.threads import lazy
@@ -95,7 +95,7 @@ def parameter_in(scope: Scope, parameter: Parameter, energy: int | None = None) 
 
 def lowering(mode: Mode, space: Space) -> Explicit:
     """The operator that stands for a mode."""
-    return Explicit({((mode, 0, 1),): ONE}, space, Origin())
+    return Explicit(polynomial.on_mode(mode, mode.lowering()), space, Origin())
 
 
 def declare(mode: Mode, space: Space) -> Explicit:
@@ -106,11 +106,14 @@ def declare(mode: Mode, space: Space) -> Explicit:
 
 def lowered_by(value: Value) -> Mode | None:
     """The mode that a value stands for, if it stands for one."""
-    if isinstance(value, Explicit) and len(value.terms) == 1:
-        ((monomial, coefficient),) = value.terms.items()
-        if len(monomial) == 1 and monomial[0][1:] == (0, 1) and coefficient.mark == 1:
-            return monomial[0][0]
-    return None
+    first = next(iter(value.terms), ()) if isinstance(value, Explicit) else ()
+    if not isinstance(value, Explicit) or len(first) != 1:
+        return None
+    wanted = polynomial.on_mode(mode := first[0][0], mode.lowering())
+    same = len(wanted) == len(value.terms) and all(
+        x.mark == value.terms.get(monomial, ZERO).mark for monomial, x in wanted.items()
+    )
+    return mode if same else None
 
 
 def as_scalar(value: Value) -> Scalar | None:

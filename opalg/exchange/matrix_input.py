@@ -10,6 +10,7 @@ from opalg.algebra.subsystems.mode import Mode
 from opalg.bounds import limits
 from opalg.derivation.arithmetic import number_node
 from opalg.derivation.leaves import Given
+from opalg.derivation.local import matrix_on
 from opalg.derivation.values import Derived, Value, scalar
 from opalg.errors import ModelError
 from opalg.exchange.sympy_input import Converter, is_sympy
@@ -116,3 +117,14 @@ def _numbers(given: "np.ndarray | sparse.sparray") -> dict[tuple[int, int], Node
     listed = matrix.tocoo()
     triples = zip(listed.row.tolist(), listed.col.tolist(), listed.data.tolist(), strict=True)
     return {(i, j): number_node(value) for i, j, value in triples if value}
+
+
+def on_mode(square: Square, mode: Mode, space: Space) -> Value:
+    """The matrix on one mode, and the identity on the others."""
+    if mode.anticommutes:
+        raise ModelError(f"on takes no fermion. Write the matrix in {mode.name} and its adjoint")
+    if mode.levels is None:
+        raise ModelError(f"the mode {mode.name} is infinite: give it `levels`, or use a qudit")
+    if (size := math.prod(square.dims)) != mode.levels:
+        raise ModelError(f"{mode.name} has {mode.levels} levels, and this matrix has {size} rows")
+    return matrix_on(mode, square.entries, space, square.origin)

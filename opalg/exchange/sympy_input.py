@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, TypeGuard
 from opalg.algebra.space import Register, Space
 from opalg.algebra.subsystems.boson import Boson
 from opalg.algebra.subsystems.mode import Mode
+from opalg.algebra.subsystems.qudit import Qudit
+from opalg.algebra.subsystems.spin import Spin
 from opalg.algebra.subsystems.two_level import Fermion, Qubit
 from opalg.derivation.arithmetic import adjoint, number, power, product, total
-from opalg.derivation.functions import commutator, elementary, mode_of, sigma
-from opalg.derivation.values import Scalar, Value, lowering, parameter_in
+from opalg.derivation.functions import commutator, elementary
+from opalg.derivation.local import angular, mode_of, outer, sigma
+from opalg.derivation.values import Scalar, Value, lowering, operand, parameter_in
 from opalg.errors import ModelError, warn
 from opalg.scalar.node import PI, Parameter
 from opalg.scalar.scope import Origin, Scope
@@ -31,7 +34,13 @@ _PAULI: dict[str, Callable[[Value], Value]] = {
     "SigmaMinus": lambda qubit: qubit,
     "SigmaPlus": adjoint,
 }
-_KINDS: dict[str, type[Mode]] = {"BosonOp": Boson, "FermionOp": Fermion}
+_SPIN: dict[str, Callable[[Value], Value]] = {
+    **{f"J{axis}Op": partial(angular, axis) for axis in "xyz"},
+    "JminusOp": lambda spin: spin,
+    "JplusOp": adjoint,
+}
+_KINDS: dict[str, type[Mode]] = {"BosonOp": Boson, "FermionOp": Fermion, "Transition": Qudit}
+_KINDS |= dict.fromkeys(_SPIN, Spin)
 _KINDS |= dict.fromkeys(_PAULI, Qubit)
 #: The mode of each SymPy operator that any call has met, by its kind and label.
 _shared: dict[tuple[type[Mode], Hashable], Mode] = {}
@@ -48,10 +57,12 @@ def _mode_name(operator: "sympy.Expr") -> str:
 
 
 def _shared_mode(operator: "sympy.Expr") -> Mode:
-    key = _KINDS[type(operator).__name__], operator.name
-    if key not in _shared:
-        mode = key[0].new(_mode_name(operator), None if key[0] is Boson else 2, operator.name)
-        _shared.setdefault(key, mode)
+    kind, name = _KINDS[type(operator).__name__], _mode_name(operator)
+    if kind is Spin:
+        raise ModelError(f"SymPy's spin {name} has no size. Declare it, and give using=[{name}]")
+    levels = int(operator.args[3]) if kind is Qudit else None if kind is Boson else 2
+    if (key := (kind, (operator.name, levels))) not in _shared:
+        _shared.setdefault(key, kind.new(name, levels, operator.name))
     return _shared[key]
 
 
@@ -102,8 +113,12 @@ class Converter:
             return number(float(tree))
         if tree.is_Symbol and tree.is_commutative:
             return self._parameter(tree)
-        if name in _PAULI:
-            return _PAULI[name](self._modes[_mode_name(tree)])
+        if name in _PAULI or name in _SPIN:
+            return (_PAULI | _SPIN)[name](self._modes[_mode_name(tree)])
+        if name == "Transition":
+            qudit = operand(self._modes[_mode_name(tree)])
+            end, start = ({mode_of(qudit): int(level)} for level in tree.args[1:3])
+            return outer(end, start, qudit.space)
         if name in _KINDS:
             mode = self._modes[_mode_name(tree)]
             return mode if tree.is_annihilation else adjoint(mode)

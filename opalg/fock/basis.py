@@ -54,10 +54,6 @@ class Basis:
             value *= mode.count(q, held.get(mode, 0))
         return value
 
-    def active(self, state: State) -> list[Mode] | None:
-        """The modes that an annihilator can act on; None for all."""
-        return [mode for mode, _ in state]
-
 
 def regulator(mode: Mode) -> Node:
     """The infinitesimal of a mode in a regulated basis."""

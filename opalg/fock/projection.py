@@ -1,7 +1,7 @@
 """An operator's matrix in the Fock basis, built column by column as entries are asked for."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
 
 from opalg.algebra.monomial import Monomial, adjoint
 from opalg.algebra.polynomial import Polynomial
@@ -30,15 +30,17 @@ class _Index:
 
     def __init__(self, terms: list[Term]) -> None:
         self.terms = terms
-        self.lowering: dict[Mode | None, list[Term]] = {None: []}
+        self.lowering: dict[Hashable, list[Term]] = {None: []}
         for term in terms:
-            first = next((mode for mode, _, q in term.monomial if q), None)
-            self.lowering.setdefault(first, []).append(term)
+            keys = ((mode, q) if mode.sharp else mode for mode, _, q in term.monomial if q)
+            self.lowering.setdefault(next(keys, None), []).append(term)
 
-    def acting_on(self, modes: list[Mode] | None) -> list[Term]:
-        if modes is None:
+    def acting_on(self, state: State | None) -> list[Term]:
+        """The terms that may act on a state; on None, all."""
+        if state is None:
             return self.terms
-        return [term for mode in (None, *modes) for term in self.lowering.get(mode, ())]
+        keys = [pair if pair[0].sharp else pair[0] for pair in state]
+        return [term for key in (None, *keys) for term in self.lowering.get(key, ())]
 
 
 class Terms:
@@ -92,7 +94,7 @@ class Projection(Matrix):
         self._columns: dict[State, dict[tuple[State, int], list[tuple[Node, Node]]]] = {}
 
     def _apply(self, index: _Index, state: State) -> Iterator[tuple[Term, State, Node]]:
-        for term in index.acting_on(self.basis.active(state)):
+        for term in index.acting_on(state if self.basis.concrete else None):
             if made := self.basis.act(term.monomial, state):
                 yield term, *made
 
@@ -108,13 +110,15 @@ class Projection(Matrix):
     def compute(self, i: State, j: State, k: int) -> Node:
         if i == j:
             terms = (
-                self._diagonal.acting_on(self.basis.active(i)) if k in self.diagonal_orders else ()
+                self._diagonal.acting_on(i if self.basis.concrete else None)
+                if k in self.diagonal_orders
+                else ()
             )
-            counted: list[tuple[Any, Node]] = [
+            counted: list[tuple[int | Node, Node]] = [
                 (self.basis.count(t.monomial, i), t.coefficient) for t in terms if t.order == k
             ]
             node = combine(
-                [(1, multiply(n, x)) if type(n) is Node else (n, x) for n, x in counted if n]
+                [(1, multiply(n, x)) if isinstance(n, Node) else (n, x) for n, x in counted if n]
             )
             return re(node) if self.symmetry else node
         # Use whichever column is there: on a chip most states are met but never left.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from opalg.algebra.monomial import Monomial
-from opalg.algebra.subsystems.mode import Ladder, Mode
+from opalg.algebra.subsystems.mode import Ladder
 from opalg.fock.basis import Basis
 from opalg.fock.states import State
 from opalg.scalar.arithmetic import multiply
@@ -33,6 +33,3 @@ class SymbolicBasis(Basis):
 
     def count(self, monomial: Monomial, state: State) -> int | Node:
         return made[1] if (made := self.act(monomial, state)) else 0
-
-    def active(self, state: State) -> list[Mode] | None:
-        return None

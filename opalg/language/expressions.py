@@ -21,7 +21,16 @@ from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError, Place, nearest
 from opalg.language.parser import Syntax, parts, place_of
 from opalg.language.source import Statement
-from opalg.language.values import BUILTINS, Builtin, Family, Index, indexed_name, iterate, operand
+from opalg.language.values import (
+    BUILTINS,
+    KEPT,
+    Builtin,
+    Family,
+    Index,
+    indexed_name,
+    iterate,
+    operand,
+)
 from opalg.names import canonical
 from opalg.units import UNITS, decimal
 
@@ -144,9 +153,7 @@ class Evaluation:
         if name in self.local:
             return self.local[name]
         # A function keeps the built-in that it was written with, if a later line shadows it.
-        if name in names.values and (
-            name not in BUILTINS or names.lines[name] <= self.statement.first
-        ):
+        if name in names.values and (name not in KEPT or names.lines[name] <= self.statement.first):
             return names.values[name]
         if name in BUILTINS:
             return BUILTINS[name]
@@ -162,6 +169,8 @@ class Evaluation:
             hint = ". The imaginary unit is 1j"
         elif name in ("h", "H", "hc") and re.search(r"[hH]\.? ?[cC]\b", self.statement.text):
             hint = ". The Hermitian conjugate is written h.c., with both points"
+        elif re.search(rf"% *{re.escape(token)}\b", self.statement.text):
+            hint = ". A comment starts with #, and % is the remainder"
         elif split := [
             at for at in range(1, min(len(name), 40)) if name[:at] in known and name[at:] in known
         ]:
@@ -194,7 +203,9 @@ class Evaluation:
         return str(token[1:-1])
 
     def _sum(self, first: Syntax, *rest: Syntax | Token) -> object:
-        terms = [(self.operand(first), first)]
+        if isinstance(value := self(first), list):
+            return self._joined(value, rest)
+        terms = [(self.at(first, operand, value), first)]
         for sign, tree in zip(rest[::2], rest[1::2], strict=True):
             if isinstance(tree, Token):
                 for term, where in terms:
@@ -213,11 +224,21 @@ class Evaluation:
                 terms.append((value if sign == "+" else -value, tree))
         return total(term for term, _ in terms)
 
+    def _joined(self, first: list[object], rest: Sequence[Syntax | Token]) -> list[object]:
+        found = list(first)
+        for sign, tree in zip(rest[::2], rest[1::2], strict=True):
+            more = None if sign != "+" or isinstance(tree, Token) else _option(self(tree))
+            if not isinstance(more, list | range):
+                raise self.fault("a list can only be joined to another list, with +", sign)
+            found += more
+            self.at(sign, limits.check, "steps", len(found), "the length of this list")
+        return found
+
     def _product(self, first: Syntax, *rest: Syntax | Token) -> object:
         value = self.operand(first)
         for sign, tree in zip(rest[::2], rest[1::2], strict=True):
             assert not isinstance(tree, Token)
-            apply = value.__mul__ if sign == "*" else value.__truediv__
+            apply = {"*": value.__mul__, "/": value.__truediv__, "%": value.__mod__}[str(sign)]
             value = self.at(sign, apply, self.operand(tree))
         return value
 
@@ -326,6 +347,9 @@ class Evaluation:
         else:
             ket = [self.whole(item, "an occupation") for item in items]
         return declared.ket(ket, place_of(self.statement, start))
+
+    def _outer(self, _: Token, ket: Syntax, __: Token, bra: Syntax) -> Expression:
+        return self.names.declared.outer(*(self.at(x, self._ket, x, x) for x in (ket, bra)))
 
     def _element(self, token: Token, bra: Syntax, middle: Syntax, ket: Syntax) -> Quantity:
         states = tuple(self.at(side, self._ket, side, side) for side in (bra, ket))

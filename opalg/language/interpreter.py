@@ -10,7 +10,7 @@ from pathlib import Path
 
 from lark import Token, Tree
 
-from opalg.api.declare import give_order
+from opalg.api.declare import give_order, qudit_levels, spin_levels
 from opalg.api.expression import Expression
 from opalg.api.inputs import table
 from opalg.api.inspection import as_quantity, exact_value, is_real
@@ -103,10 +103,7 @@ class Interpreter:
         self.declared.unit = here.at(name, known_unit, name.value)
 
     def _modes(self, here: Evaluation, word: Token, targets: Syntax, cut: Syntax | None) -> None:
-        bounded = word != "mode"
-        if cut is not None and bounded:
-            raise here.fault(f"a {word} has two levels, so it takes no `levels`", cut)
-        levels = (2 if bounded else None) if cut is None else here.whole(cut, "levels", 1)
+        levels = self._levels(here, word, cut)
         for target in parts(targets):
             token, *sizes = parts(target)
             name = self._check_new(here, token)
@@ -119,6 +116,18 @@ class Interpreter:
             for index in itertools.product(*map(range, shape)):
                 key = index if len(index) > 1 else index[0]
                 family[key] = self.declared.subsystem(word, indexed_name(token, key), levels)
+
+    def _levels(self, here: Evaluation, word: Token, cut: Syntax | None) -> int | None:
+        if word in ("qubit", "fermion"):
+            if cut is not None:
+                raise here.fault(f"a {word} has two levels, so it takes no `levels`", cut)
+            return 2
+        if word == "mode":
+            return None if cut is None else here.whole(cut, "levels", 1)
+        if cut is None:
+            example = "`qudit c levels 3`" if word == "qudit" else "`spin S size 3/2`"
+            raise ModelError(f"a {word} needs its {example.split()[2]}, as in {example}")
+        return here.at(cut, qudit_levels if word == "qudit" else spin_levels, here.operand(cut))
 
     def _params(self, here: Evaluation, *items: Syntax) -> None:
         for item in items:

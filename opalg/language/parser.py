@@ -14,17 +14,19 @@ from opalg.language.source import Statement
 
 Syntax = Tree[Token]
 
-_KEYWORDS = ("unit", "mode", "qubit", "fermion", "param", "small", "table", "output")
 _EXAMPLES = {
     "unit": "unit GHz",
     "mode": "mode a, b levels 4",
     "qubit": "qubit s",
     "fermion": "fermion c1, c2",
+    "qudit": "qudit c levels 3",
+    "spin": "spin S size 3/2",
     "param": "param g = 0.05, Delta",
     "small": "small g order 2",
     "table": 'table t = "file.csv"',
     "output": "output name = expression",
 }
+_KEYWORDS = tuple(_EXAMPLES)
 _STARTS_VALUE = re.compile(r"[\w.(<]")
 
 
@@ -87,6 +89,8 @@ def _cause(before: str, after: str, expected: set[str], unknown: bool) -> str:
     found = (re.match(r"\w+|\S", after) or [""])[0]
     if after.startswith(("//", "%")) or (before.endswith("/") and after.startswith("/")):
         return "a comment starts with #"
+    if re.search(r"% *[^\W\d]\w*$|%$", before) and (not found or re.match(r"\w", found)):
+        return "a comment starts with #, and % is the remainder"
     if found == "if":
         return "there is no `if`. Loop over a list or a table of the wanted values"
     if re.fullmatch(r"output +\w+", before) and not after:
@@ -109,7 +113,7 @@ def _cause(before: str, after: str, expected: set[str], unknown: bool) -> str:
         return f"the character {found[0]!r} ({name.lower()}) has no meaning here{hint}"
     in_ket = "MORETHAN" in expected or {"BAR", "TIMES"} <= expected
     if in_ket and not _STARTS_VALUE.match(after):
-        return "a ket is written |011>, and a matrix element <011|X|020>"
+        return "a ket is written |011>, a transition |1><0|, and a matrix element <011|X|020>"
     if not found:
         more = ". A line that continues it must be indented" if before[-1:] in "+-*/^,=" else form
         return f"the statement ends too soon{more}"

@@ -83,9 +83,9 @@ def statements(text: str, file: str) -> Iterator[Statement]:
 
 def _declares(line: str) -> bool:
     """Whether the line can only be a new statement, whatever its indentation."""
-    return bool(
-        re.match(r" *(unit|mode|qubit|fermion|param|small|table|output) +(?!for\b|in\b)\w", line)
-    )
+    words = r"(unit|mode|qubit|fermion|param|small|table|output) +(?!for\b|in\b)\w"
+    sized = r"(qudit|spin) +(?!for\b|in\b|order\b|levels\b)\w.* (levels|size) "
+    return bool(re.match(f" *({words}|{sized})", line))
 
 
 def _track(opened: list[tuple[str, Place]], bracket: str, place: Place) -> None:

@@ -1,7 +1,7 @@
 """The values that only the language has: indexed families and functions."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass
 
 from opalg.api import functions, passes, results
@@ -99,16 +99,25 @@ def _sum(terms: object) -> object:
     return total(x if isinstance(x, int) else operand(x) for x in iterate(terms))
 
 
+def _len(values: object) -> int:
+    if isinstance(values, str | Ket) or not isinstance(values, Sized):
+        raise ModelError("len takes a list, a range, a table, a family or an array of modes")
+    return len(values)
+
+
 def _checked(function: Callable[[object], object]) -> Callable[[object], object]:
     return lambda x: function(operand(x))
 
 
-_ONE_ARGUMENT = "sqrt exp log sin cos tan atan re im conj dag n sx sy sz".split()
+_ONE_ARGUMENT = "sqrt exp log sin cos tan atan re im conj dag n sx sy sz Jx Jy Jz factorial".split()
 _FUNCTIONS: dict[str, Callable[..., object]] = {
     **{name: _checked(getattr(functions, name)) for name in _ONE_ARGUMENT},
     **{name: getattr(module, name) for module in (passes, results) for name in module.__all__},
     "abs": _checked(functions.absolute),
     "comm": lambda A, B: functions.comm(operand(A), operand(B)),
+    "on": lambda mode, matrix: functions.on(operand(mode), matrix),
+    "ketbra": lambda mode, i, j: functions.ketbra(operand(mode), i, j),
+    "len": _len,
     "sum": _sum,
     "range": _range,
 }
@@ -122,3 +131,10 @@ BUILTINS: dict[str, object] = {
     "True": True,
     "False": False,
 }
+#: The built-ins that a function keeps though a later line defines their name. Any other gives
+#: way, since a model that is older than the built-in may define the name after using it.
+KEPT = frozenset(
+    """sqrt exp log sin cos tan atan re im conj abs dag n sx sy sz comm sum range rswt swt npad
+    exact transform at_order zz normal_ordered pauli coefficient rewrite pi π true false True
+    False""".split()
+)

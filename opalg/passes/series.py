@@ -10,6 +10,7 @@ from opalg.passes.guarantees import Guarantee
 from opalg.passes.method import Method, Problem
 from opalg.passes.outcome import Outcome
 from opalg.passes.selection import Lowest, Selection
+from opalg.scalar.arithmetic import scale
 
 
 class Series(Method):
@@ -31,7 +32,11 @@ class Series(Method):
         H, basis = problem.H, problem.basis
         if basis.regulated:
             modes = problem.space.modes if basis.only is None else sorted(basis.only)
-            terms = [Term(((mode, 1, 1),), 0, regulator(mode), True) for mode in modes]
+            terms = [
+                Term(((mode, p, q),), 0, scale(weight, regulator(mode)), True)
+                for mode in modes
+                for weight, p, q in mode.number()
+            ]
             H = Combination([(1, H), (1, Projection(terms, basis, True))])
         blocks = None if self.selection.everything else self.selection
         stage = Stage(self.name, problem.position, 0, problem.space, blocks=blocks)

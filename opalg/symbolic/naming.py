@@ -15,7 +15,7 @@ RESERVED = ("sqrt", "exp", "log", "sin", "cos", "atan", "abs", "pi")
 
 def is_plain(name: str) -> bool:
     """Whether it is like `g`, `w[3]`, `P[ZX]` or `n(q[3])`, which formulas can show as it is."""
-    return bool(re.fullmatch(r"(n\(|sz\()?[^\W\d]\w*(\[[-\w,]+\])?(?(1)\))", name))
+    return bool(re.fullmatch(r"(n\(|sz\(|Jz\()?[^\W\d]\w*(\[[-\w,]+\])?(?(1)\))", name))
 
 
 def python_name(name: str) -> str:
@@ -63,10 +63,9 @@ def math_name(name: str) -> str:
     name = unicodedata.normalize("NFKC", name).lstrip("_") or "_"
     if not is_plain(name):
         return rf"\mathrm{{{escaped(name)}}}"
-    if operator := re.fullmatch(r"(n|sz)\((.*)\)", name):
-        return (
-            r"\hat{n}" if operator[1] == "n" else r"\sigma^z"
-        ) + f"_{{{math_name(operator[2])}}}"
+    if operator := re.fullmatch(r"(n|sz|Jz)\((.*)\)", name):
+        letter = {"n": r"\hat{n}", "sz": r"\sigma^z", "Jz": "J^{z}"}[operator[1]]
+        return f"{letter}_{{{math_name(operator[2])}}}"
     name = name.translate(_SPELLED)
     greek = max((word for word in GREEK if name.startswith(word)), key=len, default="")
     if greek and re.match(r"[a-z]{2}", name[len(greek) :]):

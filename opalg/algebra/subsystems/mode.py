@@ -5,10 +5,14 @@ import math
 import sys
 import time
 from collections.abc import Hashable, Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 from opalg.errors import ModelError
-from opalg.scalar.node import Node, Parameter, symbol
+from opalg.scalar.arithmetic import add, multiply, scale
+from opalg.scalar.functions import integer_root
+from opalg.scalar.marks import Rational
+from opalg.scalar.node import ONE, ZERO, Node, Parameter, symbol
 
 if TYPE_CHECKING:
     import sympy
@@ -19,6 +23,8 @@ serials = itertools.count(time.time_ns())
 
 #: A sum of local operators, as (weight, p, q).
 LocalSum = Sequence[tuple[int, int, int]]
+#: The coefficients of some local operators, where None is the identity.
+LocalTerms = dict[tuple[int, int] | None, Node]
 #: The factors in which a local operator is written, as (place, p, q).
 Letters = Sequence[tuple[int, int, int]]
 #: In a written product all factors on the left come first, and those on the right last.
@@ -39,6 +45,8 @@ class Mode(int):
     word: ClassVar[str]
     #: Whether its operators that change the level anticommute with those of others like it.
     anticommutes: ClassVar[bool] = False
+    #: Whether (p, q) acts on the level q alone, and not on all from q up.
+    sharp: ClassVar[bool] = False
 
     name: str
     #: How many levels it has; None for infinitely many.
@@ -83,6 +91,10 @@ class Mode(int):
         """(p, q) times (r, s), without any cut-off."""
         raise NotImplementedError
 
+    def ways(self, p: int, q: int, r: int, s: int) -> int:
+        """An upper bound on the length of `multiply`, which is quick to find."""
+        return min(q, r) + 1
+
     def square(self, p: int, q: int, level: int) -> int:
         """The square of the factor that (p, q) gives a level, without any cut-off."""
         raise NotImplementedError
@@ -94,6 +106,39 @@ class Mode(int):
     def number(self) -> LocalSum:
         """The operator that counts its level."""
         return [(1, 1, 1)]
+
+    def lowering(self) -> LocalTerms:
+        """The operator that its name stands for."""
+        return {(0, 1): ONE}
+
+    def outer(self, end: int, start: int) -> LocalTerms | None:
+        """|end><start|, or None if no finite sum of its local operators is that."""
+        if (levels := self.own_levels) is None:
+            return None
+        # (end + r, start + r) is the first to reach the level start + r.
+        found: LocalTerms = {}
+        weights: list[tuple[int, int, Node]] = []
+        for r in range(levels - max(end, start)):
+            level = start + r
+            reached = [
+                multiply(integer_root(x), c)
+                for p, q, c in weights
+                if (x := self.square(p, q, level))
+            ]
+            if (rest := scale(-1, add(*reached)) if r else ONE) is not ZERO:
+                square = self.square(end + r, level, level)
+                weight = scale(Fraction(1, square), multiply(integer_root(square), rest))
+                weights.append((end + r, level, weight))
+                found[(end + r, level) if end or level else None] = weight
+        return found
+
+    def conventional(self, p: int, q: int) -> Sequence[tuple[Rational, int, int]]:
+        """(p, q) in the products that people write, which `letters` and `spell` are given."""
+        return [(1, p, q)]
+
+    def gathered(self, terms: LocalTerms) -> LocalTerms:
+        """The same sum of such products in the way that reads best."""
+        return terms
 
     @property
     def variable(self) -> Node:
@@ -152,6 +197,6 @@ class Finite(Mode):
 
     levels: int
 
-    def transition(self, end: int, start: int) -> tuple[tuple[int, int] | None, Node]:
-        """|end><start| as it is written: a local operator if any, and a function of `variable`."""
-        raise NotImplementedError
+    def transition(self, end: int, start: int) -> LocalTerms:
+        """|end><start| in an operator form, whose coefficients may hold `variable`."""
+        return self.outer(end, start) or {}

@@ -3,7 +3,7 @@
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from opalg.algebra.subsystems.mode import MIDDLE, Finite, Letters, LocalSum
+from opalg.algebra.subsystems.mode import MIDDLE, Finite, Letters, LocalSum, LocalTerms
 from opalg.scalar.arithmetic import combine, subtract
 from opalg.scalar.node import ONE, Node
 
@@ -21,10 +21,10 @@ class _TwoLevel(Finite):
     def square(self, p: int, q: int, level: int) -> int:
         return int(q <= level < 2 + q - p)
 
-    def transition(self, end: int, start: int) -> tuple[tuple[int, int] | None, Node]:
+    def transition(self, end: int, start: int) -> LocalTerms:
         if end != start:
-            return (end, start), ONE
-        return None, self._occupation() if start else subtract(ONE, self._occupation())
+            return {(end, start): ONE}
+        return {None: self._occupation() if start else subtract(ONE, self._occupation())}
 
     def _occupation(self) -> Node:
         return self.variable
