@@ -3,7 +3,7 @@
 from opalg.api.arguments import flag, hamiltonian, scalar, whole_number
 from opalg.api.operators import Effective
 from opalg.api.quantity import Quantity
-from opalg.api.selections import pairs, selection
+from opalg.api.selections import OPTIONS, pairs, selection
 from opalg.bounds import limits
 from opalg.derivation.steps import apply
 from opalg.derivation.values import Operand
@@ -18,12 +18,21 @@ __all__ = ["exact", "npad", "rswt", "swt"]
 
 
 def rswt(
-    H: object, order: int, *, resum: bool = False, decouple: object = None, keep: object = None
+    H: object,
+    order: int,
+    *,
+    resum: bool = False,
+    decouple: object = None,
+    keep: object = None,
+    conserve: object = None,
+    blocks: object = None,
+    remove: object = None,
 ) -> Effective:
     """The recursive Schrieffer-Wolff transformation through λ^order.
 
-    `resum` divides by dressed gaps, as the paper's Algorithm 2 does. `decouple` removes only the
-    couplings that change these modes, and `keep` only those between these states and the rest.
+    `resum` divides by dressed gaps, as the paper's Algorithm 2 does. One option may choose the
+    couplings to remove: those that change the modes in `decouple` or the diagonal operators in
+    `conserve`, those between `keep` and the rest or between `blocks`, or the pairs in `remove`.
 
     >>> import opalg
     >>> a, b = opalg.modes("a b")
@@ -32,13 +41,28 @@ def rswt(
     4.995
     """
     kind, X = Resummed if flag(resum, "resum") else Rswt, hamiltonian(H)
-    return Effective(apply(kind(selection(X, decouple=decouple, keep=keep), _order(order)), X))
+    return Effective(
+        apply(
+            kind(selection(X, _named(decouple, keep, conserve, blocks, remove)), _order(order)), X
+        )
+    )
 
 
-def swt(H: object, order: int, *, decouple: object = None, keep: object = None) -> Effective:
+def swt(
+    H: object,
+    order: int,
+    *,
+    decouple: object = None,
+    keep: object = None,
+    conserve: object = None,
+    blocks: object = None,
+    remove: object = None,
+) -> Effective:
     """The textbook Schrieffer-Wolff series through λ^order. Its energies are those of `rswt`."""
     X = hamiltonian(H)
-    return Effective(apply(Swt(selection(X, decouple=decouple, keep=keep), _order(order)), X))
+    return Effective(
+        apply(Swt(selection(X, _named(decouple, keep, conserve, blocks, remove)), _order(order)), X)
+    )
 
 
 def npad(
@@ -50,6 +74,9 @@ def npad(
     rotations: int | None = None,
     decouple: object = None,
     keep: object = None,
+    conserve: object = None,
+    blocks: object = None,
+    remove: object = None,
 ) -> Effective:
     """Exact Givens rotations: those in `rotate`, or else the largest couplings first.
 
@@ -59,12 +86,12 @@ def npad(
     >>> npad([[1, 0.75], [0.75, -1]], rotate=[(0, 1)])[0, 0].evaluate()
     1.25
     """
-    X, chosen = hamiltonian(H), {"decouple": decouple, "keep": keep}
+    X, chosen = hamiltonian(H), _named(decouple, keep, conserve, blocks, remove)
     if rotate is not None:
         others = {"tol": tol, "rotations": rotations, **chosen}
         if given := [name for name, value in others.items() if value is not None]:
             raise ModelError(f"rotate lists the rotations itself, so it takes no {given[0]}")
-        call = Call(pairs(rotate, X.space), flag(grouped, "grouped"))
+        call = Call(pairs(rotate, X.space, "rotate"), flag(grouped, "grouped"))
         return Effective(apply(Listed(call), X))
     if flag(grouped, "grouped"):
         raise ModelError("grouped needs a list of rotations: rotate=[(|20>, |11>), …]")
@@ -73,15 +100,34 @@ def npad(
         limits.check("rotations", rotations, f"rotations={rotations}")
     from opalg.passes.npad.automatic import Automatic
 
-    return Effective(apply(Automatic(selection(X, **chosen), _tolerance(tol, X), rotations), X))
+    return Effective(apply(Automatic(selection(X, chosen), _tolerance(tol, X), rotations), X))
 
 
-def exact(H: object, *, decouple: object = None, keep: object = None) -> Effective:
+def exact(
+    H: object,
+    *,
+    decouple: object = None,
+    keep: object = None,
+    conserve: object = None,
+    blocks: object = None,
+    remove: object = None,
+) -> Effective:
     """Numerical diagonalization, labelled by best overlap. With blocks, that of least action."""
     from opalg.passes.exact import Exact
 
+    if remove is not None:
+        raise ModelError(
+            "exact takes no remove, since only whole blocks have an exact answer. Use blocks=[…], "
+            "or npad with remove=[…]"
+        )
     X = hamiltonian(H)
-    return Effective(apply(Exact(selection(X, decouple=decouple, keep=keep)), X))
+    return Effective(
+        apply(Exact(selection(X, _named(decouple, keep, conserve, blocks, remove))), X)
+    )
+
+
+def _named(*given: object) -> dict[str, object]:
+    return dict(zip(OPTIONS, given, strict=True))
 
 
 def _order(given: object) -> int:

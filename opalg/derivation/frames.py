@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from opalg.derivation.recipe import Change, Recipe
 from opalg.fock.basis import Basis
 from opalg.fock.matrix import Matrix, Substituted
+from opalg.fock.projection import Term
 from opalg.fock.states import State
 from opalg.passes.guarantees import Guarantee
 from opalg.passes.method import Method, Problem
@@ -44,6 +45,9 @@ class Pass(Recipe):
         H, where = self.source.hamiltonian(basis), (self.space, self.support, self.position)
         made = self.method.run(Problem(H, basis, *where, lambda: self._lowest, self.bounded))
         return self._outcomes.setdefault(basis, made) if basis.only is None else made
+
+    def own_terms(self) -> Sequence[Term]:
+        return self.method.selection.terms()
 
     def make(self, basis: Basis) -> Matrix:
         return self.outcome(basis).matrix

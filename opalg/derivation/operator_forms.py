@@ -7,15 +7,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from opalg.algebra.monomial import Monomial
+from opalg.algebra.monomial import Monomial, changes, monomial_text
 from opalg.algebra.polynomial import Polynomial
+from opalg.algebra.space import Space
 from opalg.algebra.subsystems.mode import Finite, Ladder, Mode
 from opalg.bounds import limits
 from opalg.derivation.elements import read_elements
 from opalg.derivation.frames import passes_in, series_order
 from opalg.derivation.lock import deriving
 from opalg.derivation.recipe import Recipe
-from opalg.derivation.values import Explicit, Operand, Scalar
+from opalg.derivation.values import Derived, Explicit, Operand, Scalar, Value
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
 from opalg.fock.states import State, listing_sign, make_state
@@ -43,8 +44,9 @@ def number_ordered(recipe: Recipe, basis: Basis = _SYMBOLIC) -> Polynomial:
     """
     if not is_one_operator(recipe):
         raise ModelError(
-            "only rswt and swt without `keep` treat all states alike and so give one operator. Use "
-            "normal_ordered or pauli, or read matrix elements"
+            "this does not treat all states alike, and so is not one operator. That needs rswt or "
+            "swt with no matrix and no list of kets, and in `conserve` each boson and spin only "
+            "as a term of its own, such as 2*n(a). Use normal_ordered or pauli, or read elements"
         )
     used = {mode for term in recipe.all_terms() for mode, _, _ in term.monomial}
     order = series_order(passes_in(recipe)) or 0
@@ -110,14 +112,14 @@ def _quanta(state: State) -> int:
 
 
 @deriving
-def normal_ordered(X: Operand, degree: int) -> Explicit:
+def normal_ordered(X: Operand, degree: int, among: Sequence[Mode] | None = None) -> Explicit:
     """The terms of the normal-ordered expansion with at most `degree` ladder operators.
 
     <p|H|q> is the first element that a†^p a^q reaches, so the coefficients follow one by one.
     """
     recipe, basis, pairs = X.recipe(), Basis(), set[tuple[State, State]]()
     matrix = recipe.matrix(basis)
-    for low in _low_states(recipe.space.modes, degree // 2):
+    for low in _low_states(recipe.space.modes if among is None else among, degree // 2):
         for other in matrix.neighbours(low) | {low}:
             if _quanta(low) + _quanta(other) <= degree:
                 pairs.update(((low, other), (other, low)))
@@ -136,6 +138,26 @@ def normal_ordered(X: Operand, degree: int) -> Explicit:
         if (rest := weighted(terms)) is not ZERO and (made := basis.act(own, ket)):
             found[own] = multiply(inverse(made[1]), rest)
     return Explicit(found, X.space, X.origin)
+
+
+def diagonal_terms(D: Value, space: Space, position: int) -> Polynomial:
+    """The terms of an operator in `conserve`, which must be diagonal and on this space."""
+    which = f"operator {position} in conserve"
+    if isinstance(D, Scalar) or not D.space.registers:
+        raise ModelError(f"{which} is a number. Give an operator, as in conserve=[n(a) + n(b)]")
+    if isinstance(D, Derived):
+        modes = sorted(D.made.support)
+        if passes_in(D.made) or not all(mode.levels for mode in modes):
+            raise ModelError(f"{which} must be written in number operators, or on finite modes")
+        quanta = sum((mode.levels or 0) - 1 for mode in modes)
+        D = normal_ordered(D, 2 * quanta, modes)
+    for monomial in D.terms:
+        if changes(monomial):
+            raise ModelError(f"{which} is not diagonal: it has the term {monomial_text(monomial)}")
+        for mode, _, _ in monomial:
+            if mode not in space:
+                raise ModelError(f"{which} holds {mode.name}, which is no mode of the Hamiltonian")
+    return D.terms
 
 
 #: For each Pauli matrix, its entries by (row, column) as powers of i.

@@ -12,7 +12,7 @@ from opalg.fock.states import State, ket_text
 from opalg.passes.method import Method, Problem
 from opalg.passes.outcome import Outcome, Work
 from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Numbers, Sectors
-from opalg.passes.selection import Selection
+from opalg.passes.selection import Partition
 from opalg.scalar import marks
 from opalg.scalar.arithmetic import conj, im, multiply, re, scale
 from opalg.scalar.node import ZERO, Key, Node, Watch, calls
@@ -30,7 +30,7 @@ class Eigensolver(MatrixKernel):
 
     title = "exact"
 
-    def __init__(self, states: list[State], space: Space, selection: Selection) -> None:
+    def __init__(self, states: list[State], space: Space, selection: Partition) -> None:
         super().__init__(states, space)
         members: dict[Hashable, list[int]] = {}
         for at, state in enumerate(states):
@@ -155,6 +155,7 @@ class Exact(Method):
     """Diagonalizes each sector when one of its entries is first asked for."""
 
     name = "exact"
+    selection: Partition
 
     def run(self, problem: Problem) -> Outcome:
         H, selection = Flat(problem.H), self.selection

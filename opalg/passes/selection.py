@@ -2,7 +2,7 @@
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import ClassVar
 
 from opalg.algebra.monomial import Monomial, changes
@@ -17,7 +17,7 @@ Lowest = tuple[int, int]
 
 
 class Selection(ABC):
-    """Splits the states into blocks. Couplings between blocks are removed, the rest are kept."""
+    """Says of each coupling whether it is removed or kept."""
 
     #: The option of a pass that asks for it.
     option: ClassVar[str]
@@ -29,19 +29,15 @@ class Selection(ABC):
     modes: frozenset[Mode] = frozenset()
 
     @abstractmethod
-    def block(self, state: State) -> Hashable:
-        """What the states of one block have in common."""
-
     def removes(self, i: State, j: State) -> bool:
-        """Whether the entry couples two blocks."""
-        return i != j and self.block(i) != self.block(j)
+        """Whether the entry is a coupling that is to go."""
 
     def spares(self, i: State, j: State) -> bool:
-        """Whether the entry lies within a block, the diagonal included."""
+        """Whether the entry stays, the diagonal included."""
         return not self.removes(i, j)
 
     def keeps(self, i: State, j: State) -> bool:
-        """Whether the entry is a coupling within a block."""
+        """Whether the entry is a coupling that stays."""
         return i != j and not self.removes(i, j)
 
     def removes_all(self, monomial: Monomial) -> bool | None:
@@ -60,6 +56,10 @@ class Selection(ABC):
                     intra = min(intra, term.order)
         return inter, intra
 
+    def terms(self) -> Sequence[Term]:
+        """Diagonal terms on which its choice depends. They link modes as those of H do."""
+        return ()
+
     def listed(self) -> list[State]:
         """The states that the user named."""
         return []
@@ -69,7 +69,18 @@ class Selection(ABC):
         return [f"{self.option}=[…]"]
 
 
-class Everything(Selection):
+class Partition(Selection):
+    """Splits the states into blocks. Couplings between blocks are removed, the rest are kept."""
+
+    @abstractmethod
+    def block(self, state: State) -> Hashable:
+        """What the states of one block have in common."""
+
+    def removes(self, i: State, j: State) -> bool:
+        return i != j and self.block(i) != self.block(j)
+
+
+class Everything(Partition):
     """Each state is a block of its own."""
 
     everything = True
@@ -88,7 +99,7 @@ class Everything(Selection):
         return []
 
 
-class Decouple(Selection):
+class Decouple(Partition):
     """A block is all states that agree on some modes."""
 
     option = "decouple"
@@ -104,17 +115,39 @@ class Decouple(Selection):
         return not self.decoupled.isdisjoint(changes(monomial))
 
 
-class Keep(Selection):
+class Blocks(Partition):
+    """Each list of states is a block, and all other states are one more."""
+
+    option = "blocks"
+
+    def __init__(self, blocks: Iterable[Iterable[State]], support: frozenset[Mode]) -> None:
+        self.numbers = {state: n for n, states in enumerate(blocks) for state in states}
+        self.modes = support | {mode for state in self.numbers for mode, _ in state}
+
+    def block(self, state: State) -> Hashable:
+        return self.numbers.get(split(state, self.modes)[0])
+
+    def listed(self) -> list[State]:
+        return sorted(self.numbers)
+
+
+class Keep(Blocks):
     """Some states are one block, and all others another."""
 
     option = "keep"
 
-    def __init__(self, states: Iterable[State], support: frozenset[Mode]) -> None:
-        self.states = frozenset(states)
-        self.modes = support | {mode for state in self.states for mode, _ in state}
 
-    def block(self, state: State) -> Hashable:
-        return split(state, self.modes)[0] in self.states
+class Remove(Selection):
+    """Only the couplings of some pairs of states go. The rest need not form blocks."""
+
+    option = "remove"
+
+    def __init__(self, pairs: Iterable[tuple[State, State]], support: frozenset[Mode]) -> None:
+        self.pairs = frozenset(both for i, j in pairs for both in ((i, j), (j, i)))
+        self.modes = support | {mode for state, _ in self.pairs for mode, _ in state}
+
+    def removes(self, i: State, j: State) -> bool:
+        return (split(i, self.modes)[0], split(j, self.modes)[0]) in self.pairs
 
     def listed(self) -> list[State]:
-        return sorted(self.states)
+        return sorted({state for state, _ in self.pairs})

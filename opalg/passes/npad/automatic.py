@@ -5,6 +5,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.bounds import limits
 from opalg.errors import ParameterError, warn
@@ -17,11 +18,11 @@ from opalg.passes.exact import CONFIDENT, Eigensolver, assign
 from opalg.passes.method import Method, Problem
 from opalg.passes.npad import jacobi
 from opalg.passes.npad.givens import count_sweeps
-from opalg.passes.npad.replay import Replay
+from opalg.passes.npad.replay import Replay, Selective
 from opalg.passes.npad.verification import Verifier
 from opalg.passes.outcome import Outcome, Work
 from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Numbers, Sectors
-from opalg.passes.selection import Selection
+from opalg.passes.selection import Everything, Partition, Selection
 from opalg.scalar.node import ZERO, Node, Parameter, calls
 
 # Sectors up to this size get one rotation list. In larger ones each energy gets its own.
@@ -61,6 +62,15 @@ def _moved(U: Numbers) -> dict[int, tuple[int, int]]:
         return {}
     rows = assign(weights[None])[0].tolist()
     return {a: (row, -1 if U[row, a].real < 0 else 1) for a, row in enumerate(rows) if row != a}
+
+
+def _removed(selection: Selection, states: list[State]) -> NDArray[np.bool_]:
+    """A mask of the couplings that are to go."""
+    if not isinstance(selection, Partition):
+        return np.array([[selection.removes(i, j) for j in states] for i in states])
+    numbers: dict[Hashable, int] = {}
+    blocks = np.array([numbers.setdefault(selection.block(s), len(numbers)) for s in states])
+    return np.not_equal.outer(blocks, blocks)
 
 
 def _current(parameter: Parameter) -> float:
@@ -155,7 +165,8 @@ class _Search:
         return max(map(abs, gaps), default=0.0)
 
     def _whole_sector(self, states: list[State]) -> tuple[MatrixKernel, tuple[Node, ...]]:
-        kernel = Replay(states, self.stage)
+        selection = self.selection
+        kernel = (Replay if isinstance(selection, Partition) else Selective)(states, self.stage)
         args = kernel.read(self.H)
         H = np.diag([self._energy(state) for state in states]).astype(
             complex if kernel.complex else float
@@ -164,14 +175,10 @@ class _Search:
         for a, state in enumerate(states):
             for other, value in self._couplings(state).items():
                 H[a, kernel.index[other]], idle[a, kernel.index[other]] = value, value == 0
-        numbers: dict[Hashable, int] = {}
-        blocks = np.array(
-            [numbers.setdefault(self.selection.block(s), len(numbers)) for s in states]
-        )
         tol = self._tolerance(states)
         # Each search reads the whole matrix, so a large one gets fewer rotations.
         most = min(self.most, max(1, limits.get("operations") * 10_000 // H.size))
-        removed = blocks[:, None] != blocks
+        removed = _removed(selection, states)
         pivots: list[jacobi.Pair] = []
         U = np.eye(len(H), dtype=H.dtype) if self.selection.everything else None
         if idle.any() and self.cap is None:
@@ -185,10 +192,16 @@ class _Search:
         pivots += more
         if not converged and most < self.most:
             limits.check("operations", float("inf"), "rotating this whole sector", "Try exact.")
-        solver = Eigensolver(states, self.stage.space, self.selection)
-        solver.take_places(kernel.places)
-        verifier = self._verifier(solver, list(range(len(args))), states, tol, converged, pivots)
-        kernel.record(pivots, _moved(U) if converged and U is not None else {}, verifier)
+        if isinstance(selection, Partition):
+            solver = Eigensolver(states, self.stage.space, selection)
+            solver.take_places(kernel.places)
+            verifier = self._verifier(
+                solver, list(range(len(args))), states, tol, converged, pivots
+            )
+            kernel.record(pivots, _moved(U) if converged and U is not None else {}, verifier)
+        elif isinstance(kernel, Selective):
+            partners = [np.flatnonzero(row).tolist() for row in removed]
+            kernel.select(pivots, partners, self._promised(tol, converged, pivots))
         self._count((states[0], True), kernel, args)
         return kernel, args
 
@@ -210,7 +223,7 @@ class _Search:
         rim = sorted(set().union(*map(self.H.neighbours, near.states)))
         around = rim + explore(self.H, target, _LEAST_VERIFIED)[0]
         states = list(dict.fromkeys(near.states + around))
-        solver = Eigensolver(states, self.stage.space, self.selection)
+        solver = Eigensolver(states, self.stage.space, Everything())
         inputs = solver.read(self.H)
         position = {arg.mark: at for at, arg in enumerate(args)}
         extra = {x.mark: x for x in inputs if x.mark not in position}
@@ -252,12 +265,16 @@ class _Search:
         done: bool,
         pivots: list[jacobi.Pair],
     ) -> Verifier:
+        largest = max(abs(self._energy(state)) for state in states)
+        return Verifier(solver, picks, self._promised(tol, done, pivots), largest)
+
+    def _promised(self, tol: float, done: bool, pivots: list[jacobi.Pair]) -> float | None:
+        """The tolerance to hold a list to. None if it was cut short on purpose."""
         if not done and self.cap is None:
             limits.check("rotations", len(pivots) + 1, "reaching this tol", "Try a larger one.")
         if not done and self.tol is not None:
             warn(f"npad stopped at rotations={self.cap} before it reached tol={self.tol:g}")
-        largest = max(abs(self._energy(state)) for state in states)
-        return Verifier(solver, picks, tol if done or self.tol else None, largest)
+        return tol if done or self.tol else None
 
     def _count(self, name: tuple[State, bool], kernel: Replay, args: tuple[Node, ...]) -> None:
         """Add a list to the work, only once though an interrupt has it made again."""

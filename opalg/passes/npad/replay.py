@@ -2,20 +2,21 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from opalg.fock.labels import Stage
-from opalg.fock.states import State
+from opalg.fock.states import State, ket_text
 from opalg.passes.npad import jacobi
 from opalg.passes.npad.givens import Pivot, Rotations
-from opalg.passes.npad.verification import Verifier
+from opalg.passes.npad.verification import STRAY, Verifier, mixed, unconverged
 from opalg.passes.sectors import MatrixKernel, Numbers
 from opalg.scalar import marks
 from opalg.scalar.arithmetic import im, norm_squared, re
 from opalg.scalar.functions import sqrt
-from opalg.scalar.node import ONE, KernelInputs, Key, Node, Watch, weighted
+from opalg.scalar.node import ONE, KernelInputs, Key, Node, Watch, calls, weighted
 
 
 class Replay(MatrixKernel):
@@ -40,10 +41,14 @@ class Replay(MatrixKernel):
         self, pivots: list[jacobi.Pair], moved: dict[int, tuple[int, int]], verifier: Verifier
     ) -> None:
         """Fix the rotations, and the row and the sign of each level that they leave elsewhere."""
-        self.pivots, self.moved, self.verifier = pivots, moved, verifier
-        self.identity = marks.opaque(
-            self.title, self.places, pivots, sorted(moved.items()), verifier.solver.identity
-        )
+        self.verifier = verifier
+        self._fix(pivots, moved, verifier.solver.identity)
+
+    def _fix(
+        self, pivots: list[jacobi.Pair], moved: dict[int, tuple[int, int]], goal: object
+    ) -> None:
+        self.pivots, self.moved = pivots, moved
+        self.identity = marks.opaque(self.title, self.places, pivots, sorted(moved.items()), goal)
         self.expanded_size = len(pivots) * (2 * len(self.states) + 12)
 
     def _block(self, a: int) -> tuple[list[int], list[int]]:
@@ -137,3 +142,32 @@ class Replay(MatrixKernel):
 
     def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:
         return self.verifier.watches(self, args, key, alike)
+
+
+class Selective(Replay):
+    """Rotations that remove couplings which bound no blocks.
+
+    No eigensolver gives their result, so only what is left of those couplings is watched.
+    """
+
+    def select(
+        self, pivots: list[jacobi.Pair], partners: list[list[int]], tol: float | None
+    ) -> None:
+        """Fix the rotations, and for each state those that it is to be parted from."""
+        self.partners, self.tol = partners, tol
+        self._fix(pivots, {}, partners)
+
+    def _block(self, a: int) -> tuple[list[int], list[int]]:
+        return [a], self.partners[a]
+
+    def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:
+        found = []
+        for a in sorted({*key[1:3]} if key[0] == "H" else {key[1]}):
+            ket = ket_text(self.states[a], self.space)
+            found.append(Watch(calls(self, args, [("stray", a)])[0], STRAY, partial(mixed, ket)))
+        for a, partners in enumerate(self.partners):
+            if partners and self.tol is not None:
+                ket, limit = ket_text(self.states[a], self.space), 10 * len(partners) ** 0.5
+                loose = calls(self, args, [("loose", a)])[0]
+                found.append(Watch(loose, limit * self.tol, partial(unconverged, ket, self.tol)))
+        return found

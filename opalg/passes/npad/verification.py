@@ -17,7 +17,7 @@ from opalg.scalar.functions import absolute, pseudo_inverse
 from opalg.scalar.node import ONE, Node, Watch, calls, const, dot, weighted
 from opalg.threads import lazy
 
-_STRAY = 1 - CONFIDENT
+STRAY = 1 - CONFIDENT
 # Without a tolerance, what is left may be this large beside the gap to another level.
 _STRONG = 0.3
 
@@ -118,16 +118,16 @@ class _Level:
 
     def _converged(self) -> list[Node]:
         """A level without a clear label has nothing to compare with, and is left to `labels`."""
-        unlabelled = weighted([(1 / Fraction(_STRAY), self._left[1])])
+        unlabelled = weighted([(1 / Fraction(STRAY), self._left[1])])
         return [*self._excuses(False), unlabelled]
 
     def labels(self) -> list[Watch]:
         """A dressed state must lie mostly on its label, and a block's states in that block."""
         stray, excuses = self._left[1], partial(self._excuses, True)
         if len(self._block) == 1:
-            return [Watch(stray, _STRAY, self._mixed, excuses if len(self.summed) > 1 else None)]
+            return [Watch(stray, STRAY, self._mixed, excuses if len(self.summed) > 1 else None)]
         leak = self._own("leak", self._block[0])
-        return [Watch(stray, _STRAY, self._mixed), Watch(leak, _STRAY, self._leaking, excuses)]
+        return [Watch(stray, STRAY, self._mixed), Watch(leak, STRAY, self._leaking, excuses)]
 
     def _excuses(self, labelled: bool) -> list[Node]:
         """Over 1 where this block, this energy or its sum is that of `exact`.
@@ -165,15 +165,11 @@ class _Level:
         else:
             worst = dot([(1, (error, const(1 / Fraction(allowed))))])
         for stray in strays:
-            worst = larger(worst, weighted([(1 / Fraction(_STRAY), stray)]))
+            worst = larger(worst, weighted([(1 / Fraction(STRAY), stray)]))
         return weighted([(2, pseudo_inverse(weighted([(1, ONE), (1, worst)])))])
 
     def _unconverged(self, shift: str) -> str:
-        return (
-            f"the pivots that npad recorded no longer converge for {self._ket}: what is left may "
-            f"move it by {shift}, against tol={self.verifier.tol:.2g}. Derive it again at these "
-            "parameter values, with a smaller tol or more rotations if need be"
-        )
+        return unconverged(self._ket, self.verifier.tol or 0, shift)
 
     def _too_few(self, _: str) -> str:
         return (
@@ -182,11 +178,7 @@ class _Level:
         )
 
     def _mixed(self, share: str) -> str:
-        return (
-            f"npad cannot label {self._ket} with confidence: a share of {share} of its dressed "
-            "state lies elsewhere. Derive it again at these parameter values, or put the mixed "
-            "states in one block with keep=[…]"
-        )
+        return mixed(self._ket, share)
 
     def _leaking(self, share: str) -> str:
         return (
@@ -194,3 +186,21 @@ class _Level:
             "its dressed states lies in other blocks. Use exact, or put the mixed states in one "
             "block with keep=[…]"
         )
+
+
+def unconverged(ket: str, tol: float, shift: str) -> str:
+    """The warning for couplings that should be gone."""
+    return (
+        f"the pivots that npad recorded no longer converge for {ket}: what is left may "
+        f"move it by {shift}, against tol={tol:.2g}. Derive it again at these "
+        "parameter values, with a smaller tol or more rotations if need be"
+    )
+
+
+def mixed(ket: str, share: str) -> str:
+    """The warning for a doubtful label."""
+    return (
+        f"npad cannot label {ket} with confidence: a share of {share} of its dressed "
+        "state lies elsewhere. Derive it again at these parameter values, or put the mixed "
+        "states in one block with keep=[…]"
+    )
