@@ -14,31 +14,43 @@ from opalg.fock.labels import Stage
 from opalg.fock.matrix import Matrix, Table
 from opalg.fock.projection import Projection, Term, Terms
 from opalg.fock.spectators import Embedded
-from opalg.fock.states import State
+from opalg.fock.states import State, ket_text
 from opalg.passes.guarantees import Guarantee
 from opalg.passes.selection import Lowest, Selection
 from opalg.scalar.arithmetic import re
-from opalg.scalar.grading import Graded, grade
+from opalg.scalar.grading import Grader
 from opalg.scalar.node import ZERO, Node, Op
 from opalg.scalar.walk import topological
 from opalg.threads import lazy
 
 
+def _as_declared(nodes: Iterable[Node]) -> Grader:
+    return Grader({x.data: x.data.order for x in topological(nodes) if x.op is Op.PARAM})
+
+
 class Leaf(Recipe):
     """What a user wrote, with the orders that its parameters had at the time."""
 
-    #: Why its terms have no orders, if they have none.
-    fault: ModelError | None = None
+    #: Whether its coefficients are polynomials in the small parameters, and so need no expansion.
+    complete: bool
 
-    def __init__(self, nodes: Iterable[Node], space: Space, provides: Guarantee) -> None:
+    def __init__(self, space: Space, provides: Guarantee, grade: Grader) -> None:
         super().__init__((), provides=provides)
-        self.space = space
-        self.orders = {x.data: x.data.order for x in topological(nodes) if x.op is Op.PARAM}
+        self.space, self.orders, self.through = space, grade.orders, grade.through
         self.stage = Stage("model", 1, 0, space, source=self)
+        self._expansions: dict[int, Leaf] = {}
 
     @abstractmethod
-    def again(self) -> "Leaf":
-        """The same with the orders that its parameters have now."""
+    def graded_by(self, grade: Grader) -> "Leaf":
+        """The same with other orders."""
+
+    def expanded(self, through: int) -> "Leaf":
+        """The same with every term at its order, through this one."""
+        if self.complete or (self.through is not None and self.through >= through):
+            return self
+        if through not in self._expansions:
+            self._expansions[through] = self.graded_by(Grader(self.orders, through))
+        return self._expansions[through]
 
     def over(self, sources: Sequence[Recipe]) -> Recipe:
         return self
@@ -55,13 +67,16 @@ class Leaf(Recipe):
 class Plain(Leaf):
     """An operator. With `lift`, off-diagonal terms of order 0 count as order 1."""
 
-    def __init__(self, polynomial: Polynomial, space: Space, lift: bool) -> None:
+    def __init__(
+        self, polynomial: Polynomial, space: Space, lift: bool, grade: Grader | None = None
+    ) -> None:
+        grade = grade or _as_declared(polynomial.values())
         # Odd terms do not commute however far apart they are, so no mode is a mere spectator.
         odd = any(map(is_odd, polynomial))
-        super().__init__(polynomial.values(), space, ~Guarantee.LINKED if odd else Guarantee.ALL)
-        self.polynomial, self.terms, self.lift = polynomial, Terms(polynomial, lift), lift
+        super().__init__(space, ~Guarantee.LINKED if odd else Guarantee.ALL, grade)
+        self.polynomial, self.terms, self.lift = polynomial, Terms(polynomial, lift, grade), lift
         self.support = frozenset(mode for mode in self.terms.touching if mode is not None)
-        self.fault = self.terms.fault
+        self.complete = grade.complete
 
     @lazy
     def unmatched(self) -> Monomial | None:
@@ -72,8 +87,8 @@ class Plain(Leaf):
         terms = self.terms.all if basis.only is None else list(self.terms.within(basis.only))
         return Projection(terms, basis, self.unmatched is None, self.stage)
 
-    def again(self) -> Leaf:
-        return Plain(self.polynomial, self.space, self.lift)
+    def graded_by(self, grade: Grader) -> Leaf:
+        return Plain(self.polynomial, self.space, self.lift, grade)
 
     def coefficients(self) -> Iterable[Node]:
         return self.polynomial.values()
@@ -105,11 +120,16 @@ class Given(Leaf):
     """A matrix that a user gave entry by entry."""
 
     def __init__(
-        self, entries: dict[tuple[State, State], Node], space: Space, mode: Mode | None = None
+        self,
+        entries: dict[tuple[State, State], Node],
+        space: Space,
+        mode: Mode | None = None,
+        grade: Grader | None = None,
     ) -> None:
         """It is on the whole space, or on one mode beside others whose cut-offs may matter."""
         provides = Guarantee.STRICT | Guarantee.HAMILTONIAN
-        super().__init__(entries.values(), space, provides | Guarantee.UNCUT if mode else provides)
+        grade = grade or _as_declared(entries.values())
+        super().__init__(space, provides | Guarantee.UNCUT if mode else provides, grade)
         pairs = (
             pair
             for pair, x in entries.items()
@@ -119,20 +139,21 @@ class Given(Leaf):
         self.given, self.mode = entries, mode
         self.support = frozenset([mode] if mode else space.modes)
         self.entries: dict[tuple[State, State, int], Node] = {}
-        known: dict[Node, Graded] = {}
         for (i, j), node in entries.items():
             try:
-                parts = grade(re(node) if i == j and not self.unmatched else node, known)
+                parts = grade(re(node) if i == j and not self.unmatched else node)
             except ModelError as fault:
-                self.fault, parts = fault, {0: node}
+                where = f"{ket_text(i, space)} and {ket_text(j, space)}"
+                raise ModelError(f"in the entry between {where}, {fault.message}") from None
             self.entries.update({(i, j, k): x for k, x in parts.items()})
+        self.complete = grade.complete
 
     def make(self, basis: Basis) -> Matrix:
         table = Table(self.entries, int(self.unmatched is None))
         return Embedded(table, self.support, self.stage)
 
-    def again(self) -> Leaf:
-        return Given(self.given, self.space, self.mode)
+    def graded_by(self, grade: Grader) -> Leaf:
+        return Given(self.given, self.space, self.mode, grade)
 
     def check_hermitian(self) -> None:
         if self.unmatched:

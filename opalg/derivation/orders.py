@@ -6,6 +6,7 @@ from opalg.derivation.frames import Carried, Pass, Rewritten
 from opalg.derivation.leaves import Leaf
 from opalg.derivation.recipe import Recipe
 from opalg.errors import warn
+from opalg.scalar.grading import Grader
 from opalg.scalar.node import Parameter
 
 #: The parameters that were declared small in Python and are still in use.
@@ -17,7 +18,7 @@ def regraded(recipe: Recipe) -> Recipe:
 
     def replace(part: Recipe) -> Recipe | None:
         if isinstance(part, Leaf) and any(x.order != k for x, k in part.orders.items()):
-            return part.again()
+            return part.graded_by(Grader({x: x.order for x in part.orders}))
         return part if isinstance(part, Pass | Carried | Rewritten) else None
 
     return recipe.mapped(replace)
@@ -26,12 +27,12 @@ def regraded(recipe: Recipe) -> Recipe:
 def graded(recipe: Recipe, order: int) -> Recipe:
     """The recipe with every term at its order, through this one."""
 
-    def check(part: Recipe) -> Recipe | None:
-        if isinstance(part, Leaf) and part.fault:
-            raise part.fault
+    def expand(part: Recipe) -> Recipe | None:
+        if isinstance(part, Leaf):
+            return part.expanded(order)
         return part if isinstance(part, Pass) else None
 
-    return recipe.mapped(check)
+    return recipe.mapped(expand)
 
 
 def warn_if_truncated(recipe: Recipe, order: int) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
-from opalg.algebra.monomial import Monomial, adjoint
+from opalg.algebra.monomial import Monomial, adjoint, monomial_text
 from opalg.algebra.polynomial import Polynomial
 from opalg.algebra.subsystems.mode import Mode
 from opalg.errors import ModelError
@@ -12,7 +12,7 @@ from opalg.fock.labels import Label, Stage
 from opalg.fock.matrix import Matrix
 from opalg.fock.states import State
 from opalg.scalar.arithmetic import add, combine, conj, multiply, re
-from opalg.scalar.grading import Graded, grade
+from opalg.scalar.grading import Grader
 from opalg.scalar.node import ZERO, Node, named
 
 
@@ -46,20 +46,18 @@ class _Index:
 class Terms:
     """An operator's terms by order.
 
-    With `lift`, an off-diagonal term that would be order 0 is order 1. A coefficient that has no
-    order counts as order 0 and leaves its `fault`, for the passes that rely on orders to raise.
+    With `lift`, an off-diagonal term that would be order 0 is order 1.
     """
 
-    def __init__(self, polynomial: Polynomial, lift: bool) -> None:
+    def __init__(self, polynomial: Polynomial, lift: bool, grade: Grader) -> None:
         self.all: list[Term] = []
-        self.fault: ModelError | None = None
         self.touching: dict[Mode | None, list[Term]] = {}
-        known: dict[Node, Graded] = {}
         for monomial, coefficient in polynomial.items():
             try:
-                parts = grade(coefficient, known)
+                parts = grade(coefficient)
             except ModelError as fault:
-                self.fault, parts = fault, {0: coefficient}
+                where = f"the term {monomial_text(monomial)}" if monomial else "the constant term"
+                raise ModelError(f"in {where}, {fault.message}") from None
             diagonal = all(p == q for _, p, q in monomial)
             for order, part in parts.items():
                 term = Term(monomial, order or int(lift and not diagonal), part, diagonal)
