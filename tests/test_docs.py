@@ -53,7 +53,7 @@ def test_snippets(page, tmp_path, monkeypatch):
             assert not doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False).failed
             names = test.globs
         else:
-            assert kind == "sh"  # installs and benchmarks, which take minutes
+            assert kind in ("sh", "mermaid")  # diagrams, and commands that take minutes
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

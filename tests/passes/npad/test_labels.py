@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import opalg
-from opalg.passes import automatic
+from opalg.passes.npad import automatic
 
 TOL = 1e-9
 quietly = pytest.mark.filterwarnings("ignore::opalg.OpalgWarning")
