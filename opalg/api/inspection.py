@@ -16,6 +16,7 @@ from opalg.design.formats import FORMATS as SWEEP_FORMATS
 from opalg.design.formats import PLOTS as PLOT_FORMATS
 from opalg.exchange import formulas
 from opalg.scalar import walk
+from opalg.scalar.covers import uncovered
 from opalg.scalar.node import Op
 from opalg.symbolic.formula import Formula
 from opalg.trust import reports
@@ -54,7 +55,8 @@ def is_real(x: Quantity) -> bool:
 
 def exact_value(x: Quantity) -> int | Fraction | None:
     """Its value, if it is a rational constant."""
-    return x._value.node.data if x._value.node.op is Op.CONST else None
+    (node,) = uncovered([x._value.node])
+    return node.data if node.op is Op.CONST else None
 
 
 def lacks_values(x: Quantity) -> bool:

@@ -14,6 +14,7 @@ from opalg.errors import ModelError, PoleError
 from opalg.fock.labels import Label
 from opalg.numeric.point import Point
 from opalg.numeric.program import Program
+from opalg.scalar.covers import derived
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, dot
 from opalg.scalar.scope import merged, unit_of
@@ -53,7 +54,9 @@ def record(outputs: Mapping[str, Scalar], detail: str) -> "nx.DiGraph[str]":
 def _record(outputs: Mapping[str, Node], detail: str) -> "nx.DiGraph[str]":
     if detail not in _WANTED:
         raise ModelError(f"detail is entries or steps, not {detail!r}")
-    roots, dropped = stepwise(list(outputs.values()), lambda label: label.kind in _WANTED[detail])
+    roots, dropped = stepwise(
+        derived([*outputs.values()]), lambda label: label.kind in _WANTED[detail]
+    )
     graph: nx.DiGraph[str] = nx.DiGraph(detail=detail)
     taken = set(RESERVED)
     ids: dict[str, str] = {}

@@ -4,11 +4,14 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from opalg.algebra.subsystems.mode import Mode
 from opalg.derivation.frames import frame, passes_in, series_order
 from opalg.derivation.lock import deriving
+from opalg.derivation.readings import Element, derived, reading
 from opalg.derivation.recipe import Recipe
+from opalg.derivation.short_way import short_way
 from opalg.derivation.values import Derived, Operand, Scalar
 from opalg.errors import ModelError, warn
 from opalg.fock.basis import Basis
@@ -17,9 +20,6 @@ from opalg.fock.states import VACUUM, State, all_states, listing_sign, make_stat
 from opalg.passes.commutators import Degenerate
 from opalg.passes.guarantees import Guarantee
 from opalg.scalar.node import ZERO, Node, named, weighted
-
-#: A weight, a bra and a ket.
-Element = tuple[int, State, State]
 
 # With no more modes than this, results share one derivation and no cluster is cut out.
 _FEW_MODES = 4
@@ -42,9 +42,18 @@ def read(recipe: Recipe, elements: Sequence[Element], basis: Basis) -> Node:
     return weighted([(1, node) for node in by_order])
 
 
+def _read_quickly(recipe: Recipe, elements: Sequence[Element], basis: Basis) -> Node:
+    return short_way(recipe, elements, basis, partial(read, recipe, elements, basis))
+
+
+def _differ(a: Node, b: Node) -> bool:
+    """A shortcut needs no regulator where its derivation may, so unequal marks are not enough."""
+    return a.mark != b.mark and len({x.mark for x in derived([a, b])}) > 1
+
+
 def _read_within(recipe: Recipe, elements: Sequence[Element], only: frozenset[Mode] | None) -> Node:
     """Like `read`, with a warning if a cut-off changes a series."""
-    node = read(recipe, elements, basis := Basis(only))
+    node = _read_quickly(recipe, elements, basis := Basis(only))
     steps = passes_in(recipe)
     for step in steps:
         step.states_read.update(state for _, i, j in elements for state in (i, j))
@@ -52,7 +61,7 @@ def _read_within(recipe: Recipe, elements: Sequence[Element], only: frozenset[Mo
     if series_order(steps) is not None and Guarantee.UNCUT in recipe.guarantees:
         modes = recipe.space.modes if only is None else sorted(only)
         cut = [mode.name for mode in modes if mode.levels != mode.own_levels]
-        if cut and read(recipe, elements, replace(basis, uncut=True)).mark != node.mark:
+        if cut and _differ(_read_quickly(recipe, elements, replace(basis, uncut=True)), node):
             warn(
                 f"the `levels` of {', '.join(cut[:6])} cut off states that this series passes "
                 "through, which changes it. Raise `levels`, or leave it out: a series needs none"
@@ -71,14 +80,24 @@ def zz(H: Operand, a: Mode, b: Mode) -> Scalar:
     """E11 - E10 - E01 + E00."""
     both, one, other = (make_state(dict.fromkeys(modes, 1)) for modes in ((a, b), [a], [b]))
     elements = [(1, both, both), (-1, one, one), (-1, other, other), (1, VACUUM, VACUUM)]
-    order = _reach(recipe := H.recipe())
-    only = None if order is None else recipe.links.joining(a, b, order)
-    return Scalar(_read_within(recipe, elements, only), H.origin)
+    return Scalar(reading(H.recipe(), elements, partial(_zz, a, b, elements), True), H.origin)
 
 
 @deriving
+def _zz(a: Mode, b: Mode, elements: Sequence[Element], recipe: Recipe) -> Node:
+    order = _reach(recipe)
+    only = None if order is None else recipe.links.joining(a, b, order)
+    return _read_within(recipe, elements, only)
+
+
 def read_elements(recipe: Recipe, elements: Sequence[Element]) -> Node:
-    """A weighted sum of elements.
+    """A weighted sum of elements."""
+    return reading(recipe, elements, partial(_sum, elements))
+
+
+@deriving
+def _sum(elements: Sequence[Element], recipe: Recipe) -> Node:
+    """The sum from as few modes as it needs.
 
     Where far modes are not idle, an energy is that of the vacuum plus what changes near the excited
     modes, and a coupling comes from near the modes that it changes.

@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar, cast
 
 from opalg.derivation.frames import Rewritten
+from opalg.derivation.readings import in_variables
 from opalg.derivation.values import Derived, Explicit, Scalar, Value, parameter_in, scalar
 from opalg.errors import ModelError, PoleError
 from opalg.names import canonical, canonical_text, check_name
 from opalg.numeric.program import Program
+from opalg.scalar.covers import derived, without_shortcuts
 from opalg.scalar.laurent import replace_parameter, solve_linear
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, Parameter, symbol
@@ -43,7 +45,7 @@ def rewrite(
     roots: Sequence[Node], origin: Origin, definitions: Definitions
 ) -> tuple[list[Node], Origin]:
     """The roots with each new variable in place of the first parameter that it is linear in."""
-    nodes, new = list(roots), set[str]()
+    nodes, new = without_shortcuts(roots), set[str]()
     undo: list[tuple[Node, Node]] = []
     for name, definition in definitions.items():
         known = {canonical(p.name) for scope in origin.scopes for p in scope.parameters.values()}
@@ -60,7 +62,7 @@ def rewrite(
             raise ModelError(f"{name} must be linear in some parameter, which it then replaces")
         undo.append(solved)
         parameter.serial = solved[0].data.serial
-        nodes = replace_parameter(nodes, *solved)
+        nodes = in_variables(replace_parameter(nodes, *solved), dict([solved]))
         new.add(name)
         origin = merged([origin, variable.origin], origin.energy)
     return nodes, origin.without({old.data.name for old, _ in undo})
@@ -76,7 +78,7 @@ def _meaning(name: str, definition: Value | str, origin: Origin) -> Node:
         text = canonical_text(definition).replace("^", "**").replace("−", "-")
         node = ParsedFormula(text).build(own)
     else:
-        node = scalar(definition, f"{name} must be a number").node
+        node = derived([scalar(definition, f"{name} must be a number").node])[0]
     if not node.real:
         raise ModelError(f"a new variable must be real, and {name} is complex")
     return substitute([node], lambda x: own(x.data.name) if x.op is Op.PARAM else None)[0]

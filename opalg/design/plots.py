@@ -17,6 +17,7 @@ from opalg.dependency.drawing import STYLE, save_figure
 from opalg.derivation.values import Scalar
 from opalg.files.writing import replacing
 from opalg.scalar.arithmetic import flatten
+from opalg.scalar.covers import derived
 from opalg.scalar.node import Op
 from opalg.scalar.walk import topological
 from opalg.symbolic.naming import is_plain, math_name
@@ -32,7 +33,7 @@ def _label(name: str, unit: str | None, size: bool = False) -> str:
 
 def _energies(outputs: Mapping[str, Scalar]) -> set[str]:
     """The parameters that stand alone in a term of a Hamiltonian, and so are energies."""
-    order = topological(quantity.node for quantity in outputs.values())
+    order = topological(derived([quantity.node for quantity in outputs.values()]))
     sources = {
         node.label.stage.source for node in order if node.label and node.label.kind == "coupling"
     }

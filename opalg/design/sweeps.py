@@ -246,6 +246,6 @@ class Sweep(Mapping[str, NDArray[np.inexact]]):
 
 def _evaluator(outputs: list[Scalar], scopes: frozenset[Scope]) -> Evaluator:
     nodes, known = [output.node for output in outputs], _swept.get(outputs[0])
-    if known is None or (known.roots, known.scopes) != (nodes, scopes):
+    if known is None or (known.given, known.scopes) != (nodes, scopes):
         known = _swept[outputs[0]] = Evaluator(nodes, scopes)
     return known

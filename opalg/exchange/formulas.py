@@ -13,6 +13,7 @@ from opalg.derivation.values import Derived, Explicit, Operand, Scalar, Value
 from opalg.derivation.variables import Definitions, rewrite
 from opalg.errors import OpalgError
 from opalg.fock.states import State, all_states
+from opalg.scalar.covers import derived
 from opalg.scalar.node import Op
 from opalg.scalar.walk import topological
 from opalg.symbolic.formula import Formula
@@ -29,6 +30,7 @@ def operator_formula(
     if definitions:
         nodes, _ = rewrite(list(terms.values()), X.origin, definitions)
         terms = dict(zip(terms, nodes, strict=True))
+    terms = dict(zip(terms, derived([*terms.values()]), strict=True))
     return OperatorFormula(terms, X.space.modes if isinstance(X, Derived) else [], reduced)
 
 
@@ -48,10 +50,10 @@ def operator_in_sympy(X: Operand, reduced: bool, states: list[State] | None) -> 
 def _is_quick(value: Value) -> bool:
     """Whether a formula can be found in the blink that showing a value may take."""
     if isinstance(value, Scalar):
-        order = topological([value.node])
+        order = topological(derived([value.node]))
         return len(order) < 1000 and not any(node.op is Op.CALL for node in order)
     if isinstance(value, Explicit):
-        return len(value.terms) <= 300 and len(topological(value.terms.values())) < 3000
+        return len(value.terms) <= 300 and len(topological(derived([*value.terms.values()]))) < 3000
     return value.made.order is not None and value.made.order + len(value.space.modes) <= 7
 
 

@@ -7,6 +7,7 @@ from opalg.bounds import limits
 from opalg.errors import ModelError
 from opalg.scalar import taylor
 from opalg.scalar.arithmetic import combine
+from opalg.scalar.covers import without_shortcuts
 from opalg.scalar.node import ZERO, Node, Op, Parameter, const
 from opalg.scalar.taylor import EXACT, NoSeries, Series, TooShort
 from opalg.scalar.walk import parameters, topological
@@ -37,6 +38,7 @@ class Grader:
 
     def __call__(self, root: Node) -> Graded:
         """The root's non-zero parts by order."""
+        root = without_shortcuts([root])[0]
         if not self._any_small:
             return {} if root is ZERO else {0: root}
         with suppress(_Unexpanded):

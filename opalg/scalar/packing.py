@@ -4,6 +4,7 @@ import copyreg
 from collections.abc import Sequence
 from typing import Any
 
+from opalg.scalar.covers import derived
 from opalg.scalar.functions import function_mark, root_mark
 from opalg.scalar.node import IMAG, ONE, PI, ZERO, Node, Op, calls, const, dot, symbol
 from opalg.scalar.walk import topological
@@ -16,7 +17,7 @@ _SINGLETONS = (ZERO, ONE, PI, IMAG)
 def pack(roots: Sequence[Node]) -> Packed:
     """Rows that refer to earlier rows by position, and the positions of the roots."""
     at = {node: position for position, node in enumerate(_SINGLETONS)}
-    rows = []
+    rows, roots = [], derived(roots)
     for node in topological(roots, _SINGLETONS):
         at[node] = len(at)
         terms = [(c, [at[x] for x in factors]) for c, factors in node.terms]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from opalg.bounds import limits
 from opalg.errors import ModelError, PoleError
+from opalg.scalar.covers import derived
 from opalg.scalar.node import Node, Op
 from opalg.scalar.walk import expand_kernels, parameters, topological
 from opalg.symbolic import closed, typesetting
@@ -86,7 +87,7 @@ def _clipped(lines: list[str], note: str) -> list[str]:
 
 def steps_text(root: Node, name: str, latex: bool, clip: bool = False) -> str:
     """Numbered steps, the last of which is the result."""
-    lines, last = closed.steps(root, latex)
+    lines, last = closed.steps(root := derived([root])[0], latex)
     limit = any(parameter.regulator for parameter in parameters([root]))
     if latex:
         last = r"\lim_{\epsilon \to 0} " * limit + last
@@ -107,7 +108,7 @@ def emit(root: Node, name: str, unit: str | None, to: str) -> str:
         return steps_text(root, name, latex=True) + "\n"
     if to not in ("python", "c"):
         raise ModelError(f"a formula is written as python, c or latex, not as {to}")
-    root = expand_kernels([root])[0]
+    root = expand_kernels(derived([root]))[0]
     if any(parameter.regulator for parameter in parameters([root])):
         root = closed.shortest(root)
         if any(parameter.regulator for parameter in parameters([root])):
@@ -130,7 +131,12 @@ class Formula:
     """The closed form of a quantity."""
 
     def __init__(self, root: Node) -> None:
-        self.root = root
+        self._given = root
+
+    @lazy
+    def root(self) -> Node:
+        """Its derivation."""
+        return derived([self._given])[0]
 
     @lazy
     def node(self) -> Node:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 from opalg.collector import without_collector
 from opalg.errors import ParameterError, PoleError, warn
 from opalg.numeric.program import Input, PointResult, Program, point_of
+from opalg.scalar.covers import derived
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, Parameter
 from opalg.scalar.packing import Packed, pack, unpack
@@ -62,7 +63,8 @@ class Evaluator:
     def __init__(
         self, roots: Sequence[Node], scopes: frozenset[Scope], watched: Node | None = None
     ) -> None:
-        self.roots, self.scopes, self.watched = list(roots), scopes, watched
+        self.given, self.roots, self.scopes = list(roots), derived(roots), scopes
+        self.watched = watched = watched and derived([watched])[0]
         subjects = self.roots if watched is None else [watched][: len(self.roots)]
         orders = [topological([subject]) for subject in subjects]
         self.watches = [watches(order) for order in orders]

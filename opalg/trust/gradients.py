@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from opalg.scalar.covers import derived
 from opalg.scalar.derivative import gradient
 from opalg.scalar.node import ZERO, Node
 from opalg.scalar.scope import Scope
@@ -13,6 +14,7 @@ class Slopes:
     """Evaluates the gradient of a root."""
 
     def __init__(self, root: Node, scopes: frozenset[Scope]) -> None:
+        root = derived([root])[0]
         names = [parameter.name for parameter in parameters([root]) if not parameter.regulator]
         slopes = dict.fromkeys(names, ZERO) | gradient(root)
         self._names, self._evaluator = list(slopes), Evaluator(list(slopes.values()), scopes, root)

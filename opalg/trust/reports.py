@@ -17,6 +17,7 @@ from opalg.fock.states import State, all_states, ket_text
 from opalg.numeric.point import Point
 from opalg.passes.commutators import Degenerate
 from opalg.passes.outcome import Outcome
+from opalg.scalar.covers import derived
 from opalg.scalar.node import Node, Parameter, weighted
 from opalg.scalar.walk import topological
 from opalg.trust.evaluator import Evaluator
@@ -142,7 +143,7 @@ def _measure(step: Pass, outcome: Outcome, point: Point, whole: bool) -> _Figure
 def _entries_read(step: Pass) -> list[tuple[State, State, Node]]:
     """The generator entries behind what has been read, each summed over its orders."""
     parts: dict[tuple[State, State, int], dict[int, Node]] = {}
-    for node in generators(topological(step.nodes_read.values())):
+    for node in generators(topological(derived([*step.nodes_read.values()]))):
         label = node.label
         if label.stage.position == step.position:
             parts.setdefault((label.bra, label.ket, label.stage.iteration), {})[label.order] = node

@@ -4,6 +4,7 @@ from opalg.derivation.values import Scalar
 from opalg.fock.labels import Label
 from opalg.fock.states import ket_text
 from opalg.scalar.arithmetic import scale
+from opalg.scalar.covers import derived
 from opalg.scalar.marks import PRIME, reciprocal, unsigned
 from opalg.scalar.node import Node
 from opalg.scalar.simplify import real_parts
@@ -15,7 +16,7 @@ from opalg.trust.provenance import generators, inverse_gap, refuse_saved, reques
 
 def poles(value: Scalar) -> list[tuple[Scalar, tuple[str, str]]]:
     """The gaps whose poles do not cancel, each once, by way of a state that the root is about."""
-    root = expand_kernels([value.node])[0]
+    root = expand_kernels(derived([value.node]))[0]
     order = topological([root])
     refuse_saved(order, "poles")
     asked = {state for node in requested(order) for state in (node.label.bra, node.label.ket)}

@@ -21,6 +21,7 @@ from opalg.fock.states import State, ket_text
 from opalg.numeric.batches import Batches
 from opalg.numeric.program import Program
 from opalg.scalar.arithmetic import subtract
+from opalg.scalar.covers import derived
 from opalg.scalar.node import ZERO, Node, Op, Parameter, dot, symbol
 from opalg.scalar.scope import Scope
 from opalg.scalar.walk import substitute, topological
@@ -78,7 +79,7 @@ def _virtual_states(asked: list[State], couplings: list[Node]) -> dict[State, tu
 
 def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, object]) -> list[Transition]:
     """The transitions, the largest first. Those that cancel as a group are left out."""
-    evaluator = Evaluator([root], scopes)
+    evaluator = Evaluator([root := derived([root])[0]], scopes)
     values = evaluator.one_point(given)
     evaluator(values)
     refuse_saved(order := topological([root]), "explain")
