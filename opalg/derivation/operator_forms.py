@@ -84,8 +84,9 @@ def _as_terms(
         moves = [(mode, *key) for mode, (key, _) in zip(finite, choice, strict=True) if key]
         made = Basis().act(tuple(x for x in moves if x[0].anticommutes), start)
         assert made is not None
-        functions = [function for _, function in choice if function is not ONE]
-        yield tuple(sorted([*factors, *moves])), (made[1].data, (entry, *functions))
+        weight = math.prod(x.data for _, x in choice if x.op is Op.CONST) * made[1].data
+        functions = [x for _, x in choice if x.op is not Op.CONST]
+        yield tuple(sorted([*factors, *moves])), (weight, (entry, *functions))
 
 
 def _centred(function: Node, monomial: Monomial) -> Node:

@@ -81,7 +81,10 @@ def _opened(factor: list[str], room: float) -> list[str]:
         if part == r"\frac":
             top, bottom, *rest = factor[at + 1 :]
             chunks = bracketed(top[1:-1]) if top != "{1}" else []
-            chunks += bracketed(bottom[1:-1], "^{-1}")
+            if chunks and bottom[1:-1].isdigit():
+                chunks[0] = rf"\frac{{1}}{bottom}{chunks[0]}"
+            else:
+                chunks += bracketed(bottom[1:-1], "^{-1}")
         elif part in (r"\sqrt", r"\overline"):
             inner, *rest = factor[at + 1 :]
             chunks = bracketed(inner[1:-1], "^{1/2}" if part == r"\sqrt" else "^{*}")

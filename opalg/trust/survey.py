@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
 
-from opalg.algebra.monomial import changes
+from opalg.algebra.monomial import Monomial, changes
 from opalg.algebra.subsystems.mode import Mode
 from opalg.derivation.leaves import Plain
 from opalg.derivation.values import Explicit, Operand
@@ -17,7 +17,9 @@ from opalg.numeric.point import Point
 from opalg.scalar.arithmetic import subtract
 from opalg.scalar.node import ZERO, Parameter
 
-Weights = dict[Mode, Fraction]
+#: A mode's level, as (mode, 0); or whether a qudit is in the level k, as (mode, k).
+Count = tuple[Mode, int]
+Weights = dict[Count, Fraction]
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,13 @@ class Survey:
     def conserved(self) -> list[str]:
         """Independent weighted sums of occupations that it conserves, and parity if another."""
         moves = [move for monomial in self.H.polynomial if (move := changes(monomial))]
-        found = [_weights_text(weights) for weights in _null_space(moves, self.H.space.modes)]
+        counts = [
+            (mode, k)
+            for mode in self.H.space.modes
+            for k in (range(1, mode.levels or 0) if mode.sharp else [0])
+        ]
+        rows = [row for monomial in self.H.polynomial if (row := _changed_counts(monomial))]
+        found = [_weights_text(weights) for weights in _null_space(rows, counts)]
         totals = {sum(move.values()) for move in moves}
         if totals - {0} and all(total % 2 == 0 for total in totals):
             found.append("the parity of the total number")
@@ -99,10 +107,20 @@ class Survey:
         return sorted((x for x in found.values() if x.coupling), key=lambda x: -x.ratio)
 
 
-def _null_space(moves: list[dict[Mode, int]], modes: list[Mode]) -> list[Weights]:
+def _changed_counts(monomial: Monomial) -> dict[Count, int]:
+    found = {}
+    for mode, p, q in monomial:
+        if p != q and mode.sharp:
+            found |= {(mode, k): sign for k, sign in ((p, 1), (q, -1)) if k}
+        elif p != q:
+            found[mode, 0] = p - q
+    return found
+
+
+def _null_space(moves: list[dict[Count, int]], modes: list[Count]) -> list[Weights]:
     """Sparse elimination: each move ties the weight of one mode to those of free ones."""
-    tied: dict[Mode, Weights] = {}
-    users: dict[Mode, set[Mode]] = {mode: set() for mode in modes}
+    tied: dict[Count, Weights] = {}
+    users: dict[Count, set[Count]] = {mode: set() for mode in modes}
     for move in moves:
         row: Weights = {}
         for mode, count in move.items():
@@ -111,7 +129,7 @@ def _null_space(moves: list[dict[Mode, int]], modes: list[Mode]) -> list[Weights
         row = {mode: weight for mode, weight in row.items() if weight}
         if not row:
             continue
-        pivot = min(row, key=lambda mode: (len(users[mode]), -mode))
+        pivot = min(row, key=lambda mode: (len(users[mode]), -mode[0], -mode[1]))
         rule = {mode: -weight / row[pivot] for mode, weight in row.items() if mode != pivot}
         tied[pivot] = {pivot: Fraction(1)}
         for user in users.pop(pivot) | {pivot}:
@@ -131,13 +149,22 @@ def _null_space(moves: list[dict[Mode, int]], modes: list[Mode]) -> list[Weights
 
 def _weights_text(weights: Weights) -> str:
     scale = math.lcm(*(weight.denominator for weight in weights.values()))
+    named: dict[str, Fraction] = {}
+    for (mode, k), weight in weights.items():
+        levels = range(1, mode.levels or 0) if k else ()
+        first = weights.get((mode, 1), weight / max(k, 1))
+        if all(weights.get((mode, level)) == level * first for level in levels):
+            named[f"n({mode.name})"] = first
+        else:
+            named[mode.spell(k, k, mode.name, "ham")] = weight
     words = []
-    for mode, weight in weights.items():
+    for name, weight in named.items():
         count = abs(weight * scale)
-        words.append(f"{'-' if weight < 0 else '+'} {f'{count}*' * (count != 1)}n({mode.name})")
+        words.append(f"{'-' if weight < 0 else '+'} {f'{count}*' * (count != 1)}{name}")
     if len(words) > 8:
         words[3:-1] = ["+ …"]
-    return " ".join(words).removeprefix("+ ") + f" ({len(weights)} modes)" * (len(weights) > 8)
+    modes = len({mode for mode, _ in weights})
+    return " ".join(words).removeprefix("+ ") + f" ({modes} modes)" * (len(named) > 8)
 
 
 def _default(parameter: Parameter) -> float:
