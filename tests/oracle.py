@@ -83,3 +83,40 @@ def givens(H, j, k):
     U[j, j] = U[k, k] = np.cos(theta / 2)
     U[j, k], U[k, j] = phase * np.sin(theta / 2), -np.sin(theta / 2) / phase
     return U
+
+
+def spin_lowering(size):
+    """J₋ with m = -size first."""
+    m = np.arange(-size + 1, size + 1)
+    return np.diag(np.sqrt(size * (size + 1) - m * (m - 1)), 1)
+
+
+def embedded(local, at, sizes):
+    """A matrix on one subsystem, and the identity on the others."""
+    return functools.reduce(np.kron, [local if k == at else np.eye(n) for k, n in enumerate(sizes)])
+
+
+def schrieffer_wolff(terms, removed, order):
+    """exp(S) H exp(-S) by order, where S has only the entries marked as removed.
+
+    `terms` are the orders of H, of which the first is diagonal.
+    """
+    zero = np.zeros_like(terms[0], complex)
+    H = [*terms, *[zero] * order][: order + 1]
+    gaps = np.subtract.outer(np.diag(H[0]), np.diag(H[0]))
+    S = [zero] * (order + 1)
+
+    def transformed():
+        found, term = list(H), H
+        for depth in range(1, order + 1):
+            term = [
+                sum((S[a] @ term[k - a] - term[k - a] @ S[a] for a in range(1, k + 1)), zero)
+                / depth
+                for k in range(order + 1)
+            ]
+            found = [x + y for x, y in zip(found, term, strict=True)]
+        return found
+
+    for k in range(1, order + 1):
+        S[k] = np.where(removed, transformed()[k] / np.where(removed, gaps, 1), 0)
+    return transformed()
