@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from opalg.algebra.space import Space
-from opalg.fock.states import State, state_text
+from opalg.fock.states import State, ket_text, state_text
 from opalg.scalar.node import Node
 
 _SPELLED = {"δ": "delta", "τ": "tau"}
@@ -76,6 +76,17 @@ class Label(NamedTuple):
     def states(self) -> tuple[str, str]:
         """The bra and the ket, without their brackets."""
         return state_text(self.bra, self.stage.space), state_text(self.ket, self.stage.space)
+
+    @property
+    def pair(self) -> str:
+        """Both kets for a message. Offsets from a symbolic state are raised until they are one."""
+        ends = dict(self.bra), dict(self.ket)
+        lows = {mode: min(0, *(x.get(mode, 0) for x in ends)) for mode in sorted(ends[0] | ends[1])}
+        states = (
+            tuple((mode, k) for mode, low in lows.items() if (k := x.get(mode, 0) - low))
+            for x in ends
+        )
+        return " and ".join(ket_text(state, self.stage.space) for state in states)
 
     @property
     def text(self) -> str:

@@ -22,18 +22,31 @@ _SMALL_ENTRY, _MOST_ENTRIES = 1500, 300
 
 def _without_regulators(root: Node, form: Callable[[Node], Node]) -> Node:
     """The form of the root's limit. The form cancels the poles, and then zero can be put in."""
-    root = form(root)
-    if not any(parameter.regulator for parameter in parameters([root])):
-        return root
+    formed = form(root)
+    if not any(parameter.regulator for parameter in parameters([formed])):
+        return formed
     try:
-        return form(
-            substitute([root], lambda x: ZERO if x.op is Op.PARAM and x.data.regulator else None)[0]
-        )
+        return form(_unregulated(formed))
     except ModelError:
         raise PoleError(
-            "two coupled states have the same energy for all parameter values, so the series has a "
-            "pole. Rotate that pair with npad first, or keep it with keep=[…]"
+            f"{_degenerate(root)} have the same energy for all parameter values, so the series "
+            "has a pole. Rotate that pair with npad first, or keep it with keep=[…]"
         ) from None
+
+
+def _unregulated(root: Node) -> Node:
+    return substitute([root], lambda x: ZERO if x.op is Op.PARAM and x.data.regulator else None)[0]
+
+
+def _degenerate(root: Node) -> str:
+    """The states of the first named step that divides by regulators alone."""
+    for node in topological([root]):
+        if node.label and node.label.kind == "generator":
+            try:
+                _unregulated(node.inputs()[-1])
+            except ModelError:
+                return f"{node.label.pair} are coupled and"
+    return "two coupled states"
 
 
 def as_one_fraction(root: Node) -> Node:

@@ -181,3 +181,10 @@ def test_the_examples_give_the_known_formulas():
     t, U, exchange, ring = textbook("ring_exchange")
     assert ring**2 == (80 / 2 * t**4 / U**3) ** 2
     assert opalg.abs(exchange).evaluate(t=1e-4) == pytest.approx(2e-8, rel=1e-6)
+
+
+def test_an_operator_form_names_both_states_of_its_pole():
+    a, s = opalg.modes("a"), opalg.spins("S", 2)
+    H = opalg.n(a) + opalg.Jz(s) + 0.1 * opalg.hc(a.dag() * s)
+    with pytest.raises(opalg.PoleError, match=r"(\|10> and \|01>|\|01> and \|10>) are coupled"):
+        opalg.swt(H, 2, conserve=[opalg.n(a)]).to_latex()
