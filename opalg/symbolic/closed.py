@@ -20,7 +20,7 @@ from opalg.symbolic.steps import choose_steps, tidy, tree_size
 _SMALL_ENTRY, _MOST_ENTRIES = 1500, 300
 
 
-def _without_regulators(root: Node, form: Callable[[Node], Node]) -> Node:
+def _without_regulators(root: Node, form: Callable[[Node], Node], steps: Node) -> Node:
     """The form of the root's limit. The form cancels the poles, and then zero can be put in."""
     formed = form(root)
     if not any(parameter.regulator for parameter in parameters([formed])):
@@ -29,7 +29,7 @@ def _without_regulators(root: Node, form: Callable[[Node], Node]) -> Node:
         return form(_unregulated(formed))
     except ModelError:
         raise PoleError(
-            f"{_degenerate(root)} have the same energy for all parameter values, so the series "
+            f"{_degenerate(steps)} have the same energy for all parameter values, so the series "
             "has a pole. Rotate that pair with npad first, or keep it with keep=[…]"
         ) from None
 
@@ -55,7 +55,7 @@ def as_one_fraction(root: Node) -> Node:
     functions = [x for x in topological([plain]) if x.args and x.op not in (Op.INV, Op.CONJ)]
     size = tree_size(dot([(1, tuple(functions))]))
     limits.check("expansion", 100 * size, "one fraction over these nested roots", STEPWISE)
-    return _without_regulators(plain, reduced)
+    return _without_regulators(plain, reduced, root)
 
 
 def as_it_stands(root: Node) -> Node:
@@ -69,7 +69,7 @@ def shortest(root: Node, inner: Sequence[Node] = ()) -> Node:
     if any(node.op in (Op.SIGN, Op.PINV) for node in topological([plain])):
         return plain
     with suppress(LimitError):
-        short = _without_regulators(plain, lambda node: short_form(node, inner=inner))
+        short = _without_regulators(plain, lambda node: short_form(node, inner=inner), root)
         derived = any(node.label for node in topological([root]))
         if tree_size(short) <= tree_size(plain) * (2 if derived else 1):
             return short
