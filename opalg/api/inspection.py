@@ -21,6 +21,7 @@ from opalg.scalar.node import Op
 from opalg.symbolic.formula import Formula
 from opalg.trust import reports
 from opalg.trust.reports import Report
+from opalg.trust.sites import has_defaults
 from opalg.trust.survey import Survey
 
 __all__ = ["GRAPH_FORMATS", "PLOT_FORMATS", "SWEEP_FORMATS", "Report", "Survey"]
@@ -61,7 +62,7 @@ def exact_value(x: Quantity) -> int | Fraction | None:
 
 def lacks_values(x: Quantity) -> bool:
     """Whether it needs a parameter that has no default."""
-    return x._evaluator.lacks_values()
+    return not has_defaults(x._value) and x._evaluator.lacks_values()
 
 
 def has_formula(x: Quantity) -> bool:

@@ -16,6 +16,7 @@ from opalg.threads import lazy
 from opalg.trust.evaluator import Evaluator
 from opalg.trust.gradients import Slopes
 from opalg.trust.resonances import poles
+from opalg.trust.sites import site_value
 
 if TYPE_CHECKING:
     import networkx
@@ -80,7 +81,8 @@ class Quantity(Expression, holds=Scalar):
 
         Names that are not Python identifiers go in the mapping: `evaluate({"w[3]": 5.1})`.
         """
-        return self._evaluator(by_name(values, named))[0]
+        found = site_value(self._value, given := by_name(values, named))
+        return self._evaluator(given)[0] if found is None else found
 
     def compile(self) -> Function:
         """A function that takes what `evaluate` takes, and runs as machine code on all cores."""

@@ -2,15 +2,17 @@
 
 import itertools
 import math
+import weakref
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from opalg.algebra.subsystems.mode import Mode
-from opalg.derivation.frames import frame, passes_in, series_order
+from opalg.derivation.frames import Pass, frame, passes_in, series_order
 from opalg.derivation.lock import deriving
 from opalg.derivation.readings import Element, derived, reading
 from opalg.derivation.recipe import Recipe
+from opalg.derivation.shapes import Shapes
 from opalg.derivation.short_way import short_way
 from opalg.derivation.values import Derived, Operand, Scalar
 from opalg.errors import ModelError, warn
@@ -23,8 +25,11 @@ from opalg.scalar.node import ZERO, Node, named, weighted
 
 # With no more modes than this, results share one derivation and no cluster is cut out.
 _FEW_MODES = 4
+# From this many modes on, clusters of one shape share a derivation.
+_MANY_MODES = 16
 # Past this many states, only the levels 0 and 1 of qudits and spins are shown too.
 _MOST_SHOWN = 16
+_shapes: "weakref.WeakKeyDictionary[Recipe, Shapes | None]" = weakref.WeakKeyDictionary()
 
 
 @deriving
@@ -58,15 +63,22 @@ def _read_within(recipe: Recipe, elements: Sequence[Element], only: frozenset[Mo
     for step in steps:
         step.states_read.update(state for _, i, j in elements for state in (i, j))
         step.nodes_read[node.mark] = node
-    if series_order(steps) is not None and Guarantee.UNCUT in recipe.guarantees:
-        modes = recipe.space.modes if only is None else sorted(only)
-        cut = [mode.name for mode in modes if mode.levels != mode.own_levels]
-        if cut and _differ(_read_quickly(recipe, elements, replace(basis, uncut=True)), node):
-            warn(
-                f"the `levels` of {', '.join(cut[:6])} cut off states that this series passes "
-                "through, which changes it. Raise `levels`, or leave it out: a series needs none"
-            )
+    if series_order(steps) is not None and (cut := _cut_short(recipe, elements, basis, node)):
+        warn(
+            f"the `levels` of {', '.join(cut[:6])} cut off states that this series passes "
+            "through, which changes it. Raise `levels`, or leave it out: a series needs none"
+        )
     return node
+
+
+def _cut_short(recipe: Recipe, elements: Sequence[Element], basis: Basis, node: Node) -> list[str]:
+    """The modes with a cut-off, if the node would be another without them."""
+    if Guarantee.UNCUT not in recipe.guarantees:
+        return []
+    modes = recipe.space.modes if basis.only is None else sorted(basis.only)
+    cut = [mode.name for mode in modes if mode.levels != mode.own_levels]
+    changed = cut and _differ(_read_quickly(recipe, elements, replace(basis, uncut=True)), node)
+    return cut if changed else []
 
 
 def _reach(recipe: Recipe) -> int | None:
@@ -75,12 +87,36 @@ def _reach(recipe: Recipe) -> int | None:
     return order if order is not None and len(recipe.links.orders) > _FEW_MODES else None
 
 
+def _zz_elements(a: Mode, b: Mode) -> list[Element]:
+    both, one, other = (make_state(dict.fromkeys(modes, 1)) for modes in ((a, b), [a], [b]))
+    return [(1, both, both), (-1, one, one), (-1, other, other), (1, VACUUM, VACUUM)]
+
+
 @deriving
 def zz(H: Operand, a: Mode, b: Mode) -> Scalar:
     """E11 - E10 - E01 + E00."""
-    both, one, other = (make_state(dict.fromkeys(modes, 1)) for modes in ((a, b), [a], [b]))
-    elements = [(1, both, both), (-1, one, one), (-1, other, other), (1, VACUUM, VACUUM)]
-    return Scalar(reading(H.recipe(), elements, partial(_zz, a, b, elements), True), H.origin)
+    recipe = H.recipe()
+    derive, order = partial(_read_zz, recipe, a, b), _reach(recipe)
+    if order is not None and len(recipe.links.orders) >= _MANY_MODES and isinstance(recipe, Pass):
+        if recipe not in _shapes:
+            _shapes[recipe] = Shapes.of(recipe)
+        cluster, shapes = recipe.links.joining(a, b, order), _shapes[recipe]
+        if shapes and (site := shapes.site((a, b), cluster, _zz_of_shape, derive)):
+            recipe.states_read.update(state for _, state, _ in _zz_elements(a, b))
+            recipe.deferred.append(derive)
+            return Scalar(site, H.origin)
+    return Scalar(derive(), H.origin)
+
+
+def _read_zz(recipe: Recipe, a: Mode, b: Mode) -> Node:
+    elements = _zz_elements(a, b)
+    return reading(recipe, elements, partial(_zz, a, b, elements), True)
+
+
+def _zz_of_shape(recipe: Recipe, about: Sequence[Mode]) -> Node | None:
+    elements = _zz_elements(*about)
+    node = _read_quickly(recipe, elements, Basis())
+    return None if _cut_short(recipe, elements, Basis(), node) else node
 
 
 @deriving

@@ -1,6 +1,6 @@
 """Recipes that change the frame or the variables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from opalg.derivation.recipe import Change, Recipe
 from opalg.fock.basis import Basis
@@ -30,9 +30,11 @@ class Pass(Recipe):
         #: The states and the nodes that have been read from it, for its report.
         self.states_read: set[State] = set()
         self.nodes_read: dict[int, Node] = {}
+        #: Each makes a node that was promised and not yet read.
+        self.deferred: list[Callable[[], Node]] = []
 
     def __getstate__(self) -> dict[str, object]:
-        return super().__getstate__() | {"_outcomes": {}, "nodes_read": {}}
+        return super().__getstate__() | {"_outcomes": {}, "nodes_read": {}, "deferred": []}
 
     @lazy
     def _lowest(self) -> Lowest:

@@ -1,5 +1,7 @@
 """The three kinds of value that a model is made of. The users' objects each hold one."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Self
 
 from opalg.algebra import polynomial
@@ -31,11 +33,48 @@ class _Value:
         return twin
 
 
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A result on a cluster of a chip, in placeholders of these names."""
+
+    node: Node
+    names: Sequence[str]
+
+
+class Site:
+    """One place on a chip: its shape, what stands for each placeholder, and its own derivation."""
+
+    def __init__(self, shape: Shape, arguments: Sequence[Node], derive: Callable[[], Node]) -> None:
+        self.shape, self.arguments, self._derive = shape, arguments, derive
+
+    @lazy
+    def node(self) -> Node:
+        """Its own graph, which a value at one point does not need."""
+        return self._derive()
+
+
 class Scalar(_Value):
     """A number that depends on parameters."""
 
-    def __init__(self, node: Node, origin: Origin, name: str | None = None) -> None:
-        self.node, self.origin, self.name = node, origin, name
+    site: Site | None = None
+
+    def __init__(self, node: Node | Site, origin: Origin, name: str | None = None) -> None:
+        self.origin, self.name = origin, name
+        vars(self)["site" if isinstance(node, Site) else "node"] = node
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Scalar, (self.node, self.origin, self.name)
+
+    @lazy
+    def node(self) -> Node:
+        """Its graph."""
+        assert self.site
+        return self.site.node
+
+    @property
+    def deferred(self) -> bool:
+        """Whether it is one of many on a chip, whose graphs are made only on demand."""
+        return self.site is not None
 
     @property
     def parameter(self) -> Parameter | None:

@@ -143,6 +143,9 @@ def _measure(step: Pass, outcome: Outcome, point: Point, whole: bool) -> _Figure
 def _entries_read(step: Pass) -> list[tuple[State, State, Node]]:
     """The generator entries behind what has been read, each summed over its orders."""
     parts: dict[tuple[State, State, int], dict[int, Node]] = {}
+    while step.deferred:
+        step.deferred[-1]()
+        step.deferred.pop()
     for node in generators(topological(derived([*step.nodes_read.values()]))):
         label = node.label
         if label.stage.position == step.position:

@@ -108,7 +108,7 @@ class Survey:
 
 
 def _changed_counts(monomial: Monomial) -> dict[Count, int]:
-    found = {}
+    found: dict[Count, int] = {}
     for mode, p, q in monomial:
         if p != q and mode.sharp:
             found |= {(mode, k): sign for k, sign in ((p, 1), (q, -1)) if k}

@@ -1,0 +1,62 @@
+"""The value at one place of a chip, from the program that all places of its shape share."""
+
+import weakref
+from collections.abc import Mapping, Sequence
+from typing import cast
+
+from opalg.derivation.values import Scalar, Shape, Site
+from opalg.errors import ModelError
+from opalg.numeric.balls import constant_values
+from opalg.scalar.marks import Rational
+from opalg.scalar.node import Node, Op, const
+from opalg.scalar.scope import Scope
+from opalg.scalar.walk import substitute, topological
+from opalg.trust.evaluator import Evaluator
+
+_evaluators: "weakref.WeakKeyDictionary[Shape, Evaluator]" = weakref.WeakKeyDictionary()
+
+
+def site_value(x: Scalar, given: Mapping[str, object]) -> float | complex | None:
+    """The value, or None if its own graph must speak: for arrays, doubts, poles and faults."""
+    if x.site is None or (inputs := _inputs(x.site, x.origin.scopes, given)) is None:
+        return None
+    shape = x.site.shape
+    if shape not in _evaluators:
+        _evaluators.setdefault(shape, Evaluator([shape.node], frozenset()))
+    evaluator, values = _evaluators[shape], dict(zip(shape.names, inputs, strict=True))
+    result = evaluator.at(values)
+    return None if any(evaluator.explain(values, result, 0)) else result.values[0]
+
+
+def has_defaults(x: Scalar) -> bool:
+    """Whether it is a place on a chip whose parameters all have defaults."""
+    nodes = topological(x.site.arguments) if x.site else None
+    return nodes is not None and all(n.data.default is not None for n in nodes if n.op is Op.PARAM)
+
+
+def _inputs(
+    site: Site, scopes: frozenset[Scope], given: Mapping[str, object]
+) -> Sequence[Rational] | None:
+    """Exact values for the placeholders, and irrational ones to 120 bits."""
+    read, shape = Evaluator([], scopes).read(given) if given else ({}, None)
+    if shape is not None:
+        return None
+    values = cast("dict[str, Rational]", read)
+
+    def number(node: Node) -> Node | None:
+        value = values.get(node.data.name, node.data.default) if node.op is Op.PARAM else None
+        return None if value is None else const(value)
+
+    nodes = [number(x) or x for x in site.arguments]
+    if any(x.op is not Op.CONST for x in nodes):
+        try:
+            nodes = substitute(nodes, number)
+        except ModelError:  # a division by zero
+            return None
+    rest = (
+        constant_values(topological(x for x in nodes if x.op is not Op.CONST))
+        if any(x.op is not Op.CONST for x in nodes)
+        else {}
+    )
+    found: list[Rational | None] = [x.data if x.op is Op.CONST else rest.get(x) for x in nodes]
+    return None if None in found else cast("list[Rational]", found)
