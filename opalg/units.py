@@ -6,6 +6,7 @@ import re
 import sys
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from opalg.errors import ModelError, ParameterError, nearest
 from opalg.names import canonical_text
@@ -16,6 +17,7 @@ _LARGEST = int(sys.float_info.max)
 _LONGEST_NUMBER = 300
 
 
+@lru_cache(maxsize=1024)
 def decimal(text: str) -> Fraction:
     """The exact value of a decimal literal."""
     mantissa, _, exponent = text.lower().partition("e")

@@ -10,6 +10,7 @@ from opalg.numeric.balls import constant_values
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, const
 from opalg.scalar.scope import Scope
+from opalg.scalar.simplify import real_parts
 from opalg.scalar.walk import substitute, topological
 from opalg.trust.evaluator import Evaluator
 
@@ -48,15 +49,12 @@ def _inputs(
         return None if value is None else const(value)
 
     nodes = [number(x) or x for x in site.arguments]
-    if any(x.op is not Op.CONST for x in nodes):
-        try:
-            nodes = substitute(nodes, number)
-        except ModelError:  # a division by zero
-            return None
-    rest = (
-        constant_values(topological(x for x in nodes if x.op is not Op.CONST))
-        if any(x.op is not Op.CONST for x in nodes)
-        else {}
-    )
-    found: list[Rational | None] = [x.data if x.op is Op.CONST else rest.get(x) for x in nodes]
+    if all(x.op is Op.CONST for x in nodes):
+        return [x.data for x in nodes]
+    try:
+        nodes = [real for real, _ in real_parts(substitute(nodes, number))]
+    except ModelError:  # a division by zero
+        return None
+    known = constant_values(topological(nodes))
+    found = [x.data if x.op is Op.CONST else known.get(x) for x in nodes]
     return None if None in found else cast("list[Rational]", found)
