@@ -9,6 +9,7 @@ from functools import partial
 
 from opalg.algebra.subsystems.mode import Mode
 from opalg.derivation.frames import Pass, frame, passes_in, series_order
+from opalg.derivation.horizons import Horizon, horizon, near_operators
 from opalg.derivation.lock import deriving
 from opalg.derivation.readings import Element, derived, reading
 from opalg.derivation.recipe import Recipe
@@ -23,8 +24,6 @@ from opalg.passes.commutators import Degenerate
 from opalg.passes.guarantees import Guarantee
 from opalg.scalar.node import ZERO, Node, named, weighted
 
-# With no more modes than this, results share one derivation and no cluster is cut out.
-_FEW_MODES = 4
 # From this many modes on, clusters of one shape share a derivation.
 _MANY_MODES = 16
 # Past this many states, only the levels 0 and 1 of qudits and spins are shown too.
@@ -81,12 +80,6 @@ def _cut_short(recipe: Recipe, elements: Sequence[Element], basis: Basis, node: 
     return cut if changed else []
 
 
-def _reach(recipe: Recipe) -> int | None:
-    """The order that bounds the clusters, if it pays and is right to read from clusters."""
-    order = series_order(passes_in(recipe)) if Guarantee.LINKED in recipe.guarantees else None
-    return order if order is not None and len(recipe.links.orders) > _FEW_MODES else None
-
-
 def _zz_elements(a: Mode, b: Mode) -> list[Element]:
     both, one, other = (make_state(dict.fromkeys(modes, 1)) for modes in ((a, b), [a], [b]))
     return [(1, both, both), (-1, one, one), (-1, other, other), (1, VACUUM, VACUUM)]
@@ -96,11 +89,11 @@ def _zz_elements(a: Mode, b: Mode) -> list[Element]:
 def zz(H: Operand, a: Mode, b: Mode) -> Scalar:
     """E11 - E10 - E01 + E00."""
     recipe = H.recipe()
-    derive, order = partial(_read_zz, recipe, a, b), _reach(recipe)
-    if order is not None and len(recipe.links.orders) >= _MANY_MODES and isinstance(recipe, Pass):
+    derive, reach = partial(_read_zz, recipe, a, b), horizon(recipe)
+    if reach and len(reach.links.orders) >= _MANY_MODES and isinstance(recipe, Pass):
         if recipe not in _shapes:
             _shapes[recipe] = Shapes.of(recipe)
-        cluster, shapes = recipe.links.joining(a, b, order), _shapes[recipe]
+        cluster, shapes = reach.joining(a, b), _shapes[recipe]
         if shapes and (site := shapes.site((a, b), cluster, _zz_of_shape, derive)):
             recipe.states_read.update(state for _, state, _ in _zz_elements(a, b))
             recipe.deferred.append(derive)
@@ -121,9 +114,8 @@ def _zz_of_shape(recipe: Recipe, about: Sequence[Mode]) -> Node | None:
 
 @deriving
 def _zz(a: Mode, b: Mode, elements: Sequence[Element], recipe: Recipe) -> Node:
-    order = _reach(recipe)
-    only = None if order is None else recipe.links.joining(a, b, order)
-    return _read_within(recipe, elements, only)
+    reach = horizon(recipe)
+    return _read_within(recipe, elements, reach.joining(a, b) if reach else None)
 
 
 def read_elements(recipe: Recipe, elements: Sequence[Element]) -> Node:
@@ -138,24 +130,24 @@ def _sum(elements: Sequence[Element], recipe: Recipe) -> Node:
     Where far modes are not idle, an energy is that of the vacuum plus what changes near the excited
     modes, and a coupling comes from near the modes that it changes.
     """
-    order = _reach(recipe)
-    if order is None or not recipe.links.pumped:
-        return _read_within(recipe, elements, None)
+    reach, excited = horizon(recipe), {mode for _, i, j in elements for mode, _ in i + j}
+    if reach is None or not reach.links.pumped:
+        changed = {mode for _, i, j in elements for mode, _ in {*i} ^ {*j}}
+        return _read_within(recipe, elements, near_operators(recipe, changed, excited))
     energies = sum(weight for weight, i, j in elements if i == j)
     involved = {mode for _, i, j in elements for mode, _ in (i if i == j else {*i} ^ {*j})}
-    excited = {mode for _, i, j in elements for mode, _ in i + j}
     local = [*elements, *[(-energies, VACUUM, VACUUM)] * bool(energies)]
-    node = _read_within(recipe, local, recipe.links.around(involved, order, len(excited)) | excited)
-    return weighted([(1, node), (energies, _vacuum_energy(recipe, order))]) if energies else node
+    node = _read_within(recipe, local, reach.around(involved, len(excited)) | excited)
+    return weighted([(1, node), (energies, _vacuum_energy(recipe, reach))]) if energies else node
 
 
-def _vacuum_energy(recipe: Recipe, order: int) -> Node:
+def _vacuum_energy(recipe: Recipe, reach: Horizon) -> Node:
     """The sum of what each mode adds to the vacuum energy of the modes before it."""
     if recipe.vacuum_energy is None:
         vacuum = [(1, VACUUM, VACUUM)]
         parts = [(1, read(recipe, vacuum, Basis(frozenset())))]
         for mode in sorted(recipe.links.orders):
-            before = frozenset(m for m in recipe.links.around([mode], order, 0) if m < mode)
+            before = frozenset(m for m in reach.around([mode], 0) if m < mode)
             with_it, without = (_read_within(recipe, vacuum, x) for x in (before | {mode}, before))
             parts.append((1, weighted([(1, with_it), (-1, without)])))
         # Under a name it stays one node, which cancels as a whole in a difference of energies.

@@ -91,7 +91,12 @@ class Carried(Recipe):
     """An operator in the frame of a result."""
 
     def __init__(self, result: Recipe, operator: Recipe) -> None:
-        super().__init__([result, operator], Guarantee.STRICT | Guarantee.UNIFORM | Guarantee.UNCUT)
+        linked = Guarantee.LINKED in result.guarantees & operator.guarantees
+        super().__init__(
+            [result, operator],
+            Guarantee.STRICT | Guarantee.UNIFORM | Guarantee.UNCUT,
+            Guarantee.LOCAL if linked and not passes_in(operator) else Guarantee.NONE,
+        )
         self._changes = result.changes()
 
     def make(self, basis: Basis) -> Matrix:

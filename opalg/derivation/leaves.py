@@ -73,7 +73,9 @@ class Plain(Leaf):
         grade = grade or _as_declared(polynomial.values())
         # Odd terms do not commute however far apart they are, so no mode is a mere spectator.
         odd = any(map(is_odd, polynomial))
-        super().__init__(space, ~Guarantee.LINKED if odd else Guarantee.ALL, grade)
+        super().__init__(
+            space, ~(Guarantee.LOCAL | Guarantee.LINKED) if odd else ~Guarantee.LOCAL, grade
+        )
         self.polynomial, self.terms, self.lift = polynomial, Terms(polynomial, lift, grade), lift
         self.support = frozenset(mode for mode in self.terms.touching if mode is not None)
         self.complete = grade.complete

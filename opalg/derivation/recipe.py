@@ -75,7 +75,9 @@ class Recipe(ABC):
         """The lazy matrix. That of a few modes is not kept, since a chip has thousands."""
         if basis in self._made:
             return self._made[basis]
-        assert _needs(basis) in self.guarantees, "this result does not exist in that basis"
+        assert _needs(basis, self.guarantees) in self.guarantees, (
+            "this result does not exist in that basis"
+        )
         made = self.make(basis)
         return self._made.setdefault(basis, made) if basis.only is None else made
 
@@ -152,8 +154,8 @@ class Recipe(ABC):
         return conserving or all(mode.levels for move in moves for mode in move)
 
 
-def _needs(basis: Basis) -> Guarantee:
+def _needs(basis: Basis, given: Guarantee) -> Guarantee:
     needs = Guarantee.NONE if basis.concrete else Guarantee.UNIFORM
-    if basis.only is not None:
+    if basis.only is not None and Guarantee.LOCAL not in given:
         needs |= Guarantee.LINKED
     return needs | Guarantee.UNCUT if basis.uncut else needs

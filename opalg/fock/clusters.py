@@ -25,6 +25,8 @@ class Links:
         #: Whether a term that changes any parity changes those of two modes, and touches no more.
         #: The links of a process then form closed walks, or walks between the modes it changes.
         self.paired = True
+        #: Whether a diagonal term holds several modes, so that gaps depend on the neighbours.
+        self.crossed = any(term.diagonal and len(term.monomial) > 1 for term in terms)
         self.widest = max((len(term.monomial) for term in terms), default=1)
         for term in terms:
             odd = [(p - q) % 2 for _, p, q in term.monomial]
@@ -50,6 +52,10 @@ class Links:
                     ) <= most and other not in found:
                         heapq.heappush(heap, (further, other))
         return found
+
+    def within(self, modes: Iterable[Mode], hops: int) -> frozenset[Mode]:
+        """The modes that are at most so many links from one of these."""
+        return frozenset(self._distances(modes, hops, hops=True))
 
     def around(self, modes: Iterable[Mode], order: int, excited: int) -> frozenset[Mode]:
         """The modes of the processes that involve any of these, with so many excited beforehand."""

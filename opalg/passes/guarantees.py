@@ -17,8 +17,10 @@ class Guarantee(Flag):
     UNIFORM = auto()
     #: It is a sum over linked clusters of its terms, so far modes may be left out.
     LINKED = auto()
+    #: It is made of operators in the frame of a linked result, so modes far from them may be too.
+    LOCAL = auto()
     #: It can be made with no `levels`.
     UNCUT = auto()
     #: It is a Hamiltonian, whose off-diagonal terms have an order of at least 1.
     HAMILTONIAN = auto()
-    ALL = STRICT | UNIFORM | LINKED | UNCUT | HAMILTONIAN
+    ALL = STRICT | UNIFORM | LINKED | LOCAL | UNCUT | HAMILTONIAN

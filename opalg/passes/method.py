@@ -56,6 +56,13 @@ class Method(ABC):
         """Its main options but the selection, as a model writes them."""
         return []
 
+    def span(self, lowest: Lowest, crossed: bool) -> int | None:
+        """If it is linked but not strict: how many links apart the modes of one term can end up.
+
+        `crossed` says whether the gaps of the Hamiltonian depend on the levels of neighbours.
+        """
+        return None
+
     def after(self, earlier: "Method") -> "Method | None":
         """One method that does an earlier one and then this, if there is such a shortcut."""
         return None

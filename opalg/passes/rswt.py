@@ -77,7 +77,15 @@ class Resummed(Series):
 
     name = "rswt"
     provides = Guarantee.NONE
-    preserves = Guarantee.UNIFORM | Guarantee.UNCUT
+
+    def span(self, lowest: Lowest, crossed: bool) -> int:
+        terms, gaps = 1, int(crossed)
+        for inter, intra in _schedule(lowest, self.order, self.selection):
+            if 2 * inter <= self.order:
+                # Each commutator adds a generator: a term, and what its gap depends on all round.
+                kept = inter if self.selection.everything else min(inter, intra)
+                gaps = terms = terms + (self.order - kept) // inter * (terms + 2 * gaps)
+        return terms
 
     def options(self) -> list[str]:
         return [*super().options(), "resum=true"]

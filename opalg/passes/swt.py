@@ -42,4 +42,9 @@ class Swt(Series):
         count = sum(len(splits) for C in (first, *higher) for splits in C.splits.values())
         work = Work(iterations=max(len(rest.orders) - 1, 0), commutators=count)
         steps = [Step(H, S, result, order)]
-        return Outcome(result, lambda X: conjugate(S, X, order, Walks(H, X)), work, steps)
+
+        def carry(X: Matrix) -> Matrix:
+            couplings.whole = rest  # a carried operator may outlive the result
+            return conjugate(S, X, order, Walks(H, X))
+
+        return Outcome(result, carry, work, steps)
