@@ -1,6 +1,7 @@
 """Every ZZ of a heavy-hex chip, beside dense diagonalization, and how the cost grows."""
 
 import csv
+import functools
 import itertools
 import sys
 import tempfile
@@ -65,8 +66,41 @@ def dense(folder: str) -> Figures:
     return {"time": time.perf_counter() - start, "values": values}
 
 
+def first_pair(folder: str, variant: str) -> float:
+    """The first ZZ through order 4, from dense matrices of the pair and its neighbours."""
+    qubits, couplings = (
+        list(csv.reader(Path(folder, f"{x}.csv").read_text().splitlines()))[1:]
+        for x in ("qubits", "couplings")
+    )
+    pair = couplings[0][:2]
+    near = list(
+        dict.fromkeys(pair + [x for row in couplings if {*row[:2]} & {*pair} for x in row[:2]])
+    )
+    lower, sizes = np.diag(np.sqrt([1, 2, 3]), 1), range(len(near))
+    a = {
+        name: functools.reduce(np.kron, [lower if k == at else np.eye(4) for k in sizes])
+        for at, name in enumerate(near)
+    }
+    levels, V = 0, 0
+    for name, x in a.items():
+        n, (*_, w, alpha) = np.diag(x.T @ x), qubits[int(name)]
+        levels = levels + float(w) * n + float(alpha) / 2e3 * n * (n - 1)
+    for i, j, J in couplings:
+        if i in a and j in a:
+            term = float(J) / 1e3 * (a[i].T + a[i] * ("counter" in variant)) @ a[j]
+            V = V + term + term.T
+    first, second, total = 4 ** (len(near) - 1), 4 ** (len(near) - 2), 0.0
+    for sign, state in ((1, first + second), (-1, first), (-1, second), (1, 0)):
+        gaps = levels[state] - levels
+        gaps[state] = np.inf
+        one = V[state] / gaps
+        two = V @ one / gaps
+        total += sign * (V[state] @ one * (1 - one @ one) + V[state] @ two + one @ V @ two)
+    return total
+
+
 def run() -> None:
-    """Compare on 127 qubits, and then run 100 and 1,000."""
+    """Compare on 127 qubits, and then run 100, 1,000 and for order 4 also 10,000."""
     sys.path.append(str(EXAMPLE))
     from generate import write_tables
 
@@ -83,17 +117,21 @@ def run() -> None:
         header = ["pass", "time", "largest difference", "peak memory"]
         table("All ZZ of 127 qubits: opalg on one thread / dense eigh on all", header, rows)
         runs: dict[str, list[Figures]] = {variant: [] for variant in VARIANTS}
-        for size in (100, 1000):
+        for size in (100, 1000, 10_000):
             write_tables(size, Path(folder))
             for variant, found in runs.items():
-                found.append(side(ours, folder, variant))
+                if size <= 1000 or "order 4" in variant:
+                    found.append(side(ours, folder, variant))
+                    if "order 4" in variant:
+                        agree(found[-1]["values"][:1], [first_pair(folder, variant)], rel=1e-6)
     rows = []
-    for variant, (small, large) in runs.items():
-        time_growth, memory_growth = (
-            f"**{large[x] / small[x]:.1f}-fold**" for x in ("time", "peak")
-        )
-        times = f"{seconds(small['time'])} / {seconds(large['time'])}"
-        rows.append(
-            [variant, f"{times}, {time_growth}", f"{memory(small, large)}, {memory_growth}"]
-        )
-    table("100 / 1,000 qubits", ["pass", "time", "peak memory"], rows)
+    for variant, found in runs.items():
+        for sizes, (small, large) in zip(
+            ("100 / 1,000", "1,000 / 10,000"), itertools.pairwise(found), strict=False
+        ):
+            time_growth, memory_growth = (
+                f"**{large[x] / small[x]:.1f}-fold**" for x in ("time", "peak")
+            )
+            times = f"{seconds(small['time'])} / {seconds(large['time'])}, {time_growth}"
+            rows.append([variant, sizes, times, f"{memory(small, large)}, {memory_growth}"])
+    table("Growth", ["pass", "qubits", "time", "peak memory"], rows)
