@@ -11,6 +11,7 @@ import scipy.sparse
 from models import DEFAULTS, ROOT, cli, outputs, resonator
 
 import opalg
+from opalg.derivation.readings import derived
 from opalg.scalar.walk import topological
 
 CHIP = ROOT / "examples" / "chip"
@@ -82,7 +83,10 @@ def test_the_size_of_a_result_does_not_grow_with_the_chip(kind):
     text = "X = rswt(H, order=4)\noutput z = zz(X, q[8], q[9])\n"
     text += "output f = <q[8]=1|X|q[8]=1> - <q[8]=0|X|q[8]=0>"
     small, large = (
-        [len(topological([x._value.node])) for x in chain(size, kind, text).outputs.values()]
+        [
+            len(topological(derived([x._value.node])))
+            for x in chain(size, kind, text).outputs.values()
+        ]
         for size in (20, 60)
     )
     assert small == large
