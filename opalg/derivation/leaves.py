@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from opalg.algebra.monomial import Monomial, adjoint, is_odd, monomial_text
 from opalg.algebra.polynomial import Polynomial, are_conjugate, unmatched
@@ -11,10 +12,11 @@ from opalg.derivation.recipe import Recipe
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
 from opalg.fock.labels import Stage
-from opalg.fock.matrix import Matrix, Table
+from opalg.fock.matrix import Lifted, Matrix, Table
 from opalg.fock.projection import Projection, Term, Terms
 from opalg.fock.spectators import Embedded
 from opalg.fock.states import State, ket_text
+from opalg.fock.stored import Numbering, Stored
 from opalg.passes.guarantees import Guarantee
 from opalg.passes.selection import Lowest, Selection
 from opalg.scalar.arithmetic import re
@@ -22,6 +24,9 @@ from opalg.scalar.grading import Grader
 from opalg.scalar.node import ZERO, Node, Op
 from opalg.scalar.walk import topological
 from opalg.threads import lazy
+
+if TYPE_CHECKING:
+    from opalg.fock.arrays import Array
 
 
 def _as_declared(nodes: Iterable[Node]) -> Grader:
@@ -160,3 +165,30 @@ class Given(Leaf):
     def check_hermitian(self) -> None:
         if self.unmatched:
             raise self._not_hermitian(*self.unmatched)
+
+
+class Numerical(Leaf):
+    """A large matrix of numbers on the whole space, which stays an array."""
+
+    complete = True
+
+    def __init__(self, array: "Array", space: Space) -> None:
+        super().__init__(space, Guarantee.STRICT | Guarantee.HAMILTONIAN, Grader({}))
+        self.array, self.numbering = array, Numbering(space.modes)
+        self.support = frozenset(space.modes)
+        # Were it its own source, that cycle would keep the array until the collector next ran.
+        self.stage = Stage("model", 1, 0, space, source=Stored(array, self.numbering, None))
+
+    def make(self, basis: Basis) -> Matrix:
+        return Stored(self.array, self.numbering, self.stage)
+
+    def hamiltonian(self, basis: Basis) -> Matrix:
+        # Each pass has its own, and so its own count of the entries that it has read.
+        return Lifted(self.make(basis))
+
+    def graded_by(self, grade: Grader) -> Leaf:
+        return self
+
+    def check_hermitian(self) -> None:
+        if self.array.unmatched:
+            raise self._not_hermitian(*map(self.numbering.state, self.array.unmatched))

@@ -9,12 +9,13 @@ from opalg.algebra.subsystems.boson import Boson
 from opalg.algebra.subsystems.mode import Mode
 from opalg.bounds import limits
 from opalg.derivation.arithmetic import number_node
-from opalg.derivation.leaves import Given
+from opalg.derivation.leaves import Given, Numerical
 from opalg.derivation.local import matrix_on
 from opalg.derivation.values import Derived, Value, scalar
 from opalg.errors import ModelError
 from opalg.exchange.sympy_input import Converter, is_sympy
-from opalg.fock.states import State, listing_sign
+from opalg.fock.states import listing_sign
+from opalg.fock.stored import Numbering
 from opalg.scalar.arithmetic import scale
 from opalg.scalar.node import ZERO, Node
 from opalg.scalar.scope import Origin, merged
@@ -23,8 +24,12 @@ if TYPE_CHECKING:
     import numpy as np
     from scipy import sparse
 
-# Floats that are Hermitian to this share of the largest entry are made exactly so.
-_ROUNDING = 1e-13
+    from opalg.fock.arrays import Array
+
+Entries = dict[tuple[int, int], Node]
+
+# A matrix of numbers within both becomes exact constants at once. A larger one stays an array.
+_FEW_ROWS, _FEW_ENTRIES = 256, 1024
 _modes: dict[tuple[int, ...], list[Mode]] = {}
 
 
@@ -32,7 +37,7 @@ class Square(NamedTuple):
     """A matrix that was read: its non-zero entries, and where their parameters come from."""
 
     dims: Sequence[int]
-    entries: dict[tuple[int, int], Node]
+    entries: "Entries | Array"
     origin: Origin
 
 
@@ -50,20 +55,13 @@ def as_operator(square: Square, space: Space) -> Derived:
     if math.prod(dims) != (size := math.prod(square.dims)):
         have = " × ".join(str(levels or "∞") for levels in dims)
         raise ModelError(f"a matrix of {size} rows does not fit modes of {have} levels")
-
-    def state(index: int) -> State:
-        pairs = []
-        for mode, levels in zip(reversed(space.modes), reversed(dims), strict=True):
-            index, count = divmod(index, levels)
-            if count:
-                pairs.append((mode, count))
-        return tuple(sorted(pairs))
-
-    states = {index: state(index) for pair in square.entries for index in pair}
+    if not isinstance(square.entries, dict) and not any(m.anticommutes for m in space.modes):
+        return Derived(Numerical(square.entries, space), square.origin)
+    entries, state = _nodes(square), Numbering(space.modes).state
+    states = {index: state(index) for pair in entries for index in pair}
     signs = {index: listing_sign(state, space) for index, state in states.items()}
     signed = {
-        (states[i], states[j]): scale(signs[i] * signs[j], x)
-        for (i, j), x in square.entries.items()
+        (states[i], states[j]): scale(signs[i] * signs[j], x) for (i, j), x in entries.items()
     }
     return Derived(Given(signed, space), square.origin)
 
@@ -102,21 +100,34 @@ def read(
     return Square(shape[:1], entries, merged([value.origin for value in values.values()], None))
 
 
-def _numbers(given: "np.ndarray | sparse.sparray") -> dict[tuple[int, int], Node]:
+def _numbers(given: "np.ndarray | sparse.sparray") -> "Entries | Array":
     import numpy as np
     from scipy import sparse
 
+    from opalg.fock import arrays
+
+    dense = isinstance(given, np.ndarray)
+    few = given.shape[0] <= _FEW_ROWS and (given != 0).sum() <= _FEW_ENTRIES
+    if not few and np.result_type(given.dtype, float) in (float, complex):
+        return arrays.Dense(given) if dense else arrays.Sparse(given)
     matrix = sparse.csr_array(given, dtype=np.result_type(given.dtype, float))
     limits.check("terms", matrix.nnz, "the number of entries in this matrix")
-    if not np.isfinite(matrix.data).all():
-        listed = matrix.tocoo()
-        at = np.flatnonzero(~np.isfinite(listed.data))[0]
-        raise ModelError(f"entry ({listed.row[at]}, {listed.col[at]}) of the matrix is not finite")
-    if abs(matrix - matrix.conj().T).max() <= _ROUNDING * abs(matrix).max():
-        matrix = (matrix + matrix.conj().T) / 2
+    arrays.check_finite(matrix)
+    return _constants(arrays.evened(matrix))
+
+
+def _constants(matrix: "sparse.csr_array") -> Entries:
     listed = matrix.tocoo()
     triples = zip(listed.row.tolist(), listed.col.tolist(), listed.data.tolist(), strict=True)
     return {(i, j): number_node(value) for i, j, value in triples if value}
+
+
+def _nodes(square: Square) -> Entries:
+    if isinstance(square.entries, dict):
+        return square.entries
+    matrix = square.entries.compressed()
+    limits.check("terms", matrix.nnz, "the number of entries in this matrix")
+    return _constants(matrix)
 
 
 def on_mode(square: Square, mode: Mode, space: Space) -> Value:
@@ -127,4 +138,4 @@ def on_mode(square: Square, mode: Mode, space: Space) -> Value:
         raise ModelError(f"the mode {mode.name} is infinite: give it `levels`, or use a qudit")
     if (size := math.prod(square.dims)) != mode.levels:
         raise ModelError(f"{mode.name} has {mode.levels} levels, and this matrix has {size} rows")
-    return matrix_on(mode, square.entries, space, square.origin)
+    return matrix_on(mode, _nodes(square), space, square.origin)

@@ -8,6 +8,7 @@ from opalg.algebra.space import Space
 from opalg.algebra.subsystems.mode import Mode
 from opalg.bounds import limits
 from opalg.derivation.elements import read
+from opalg.derivation.leaves import Numerical
 from opalg.derivation.lock import deriving
 from opalg.derivation.values import Operand
 from opalg.errors import ModelError, OpalgError
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     import numpy as np
     import qutip
     from scipy import sparse
+
+_FEW_STATES = 100
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,10 @@ def to_sparse(X: Operand, given: Mapping[str, object], rows: Rows) -> "sparse.cs
         raise ModelError("a state is listed twice")
     neighbours, entries = recipe.matrix(basis).neighbours, {}
     signs = {state: listing_sign(state, recipe.space) for state in states}
+    # The neighbours of a state in a large array can take far longer to list than a block to read.
+    few = len(states) <= _FEW_STATES and any(isinstance(x, Numerical) for x in recipe.walk())
     for i in states:
-        for j in sorted((neighbours(i) | {i}) & index.keys()):
+        for j in sorted(states if few else (neighbours(i) | {i}) & index.keys()):
             if (node := read(recipe, [(signs[i] * signs[j], i, j)], basis)) is not ZERO:
                 entries[index[i], index[j]] = node
         limits.check("terms", len(entries), "the number of entries in this matrix")

@@ -61,6 +61,10 @@ class Matrix:
             found = self._reached[i, k] = self.compute_reach(i, k) if k in self.orders else set()
         return found
 
+    def itself(self) -> "Matrix":
+        """The matrix, even through a weak proxy, which cannot be a key."""
+        return self
+
     def total(self, i: State, j: State) -> Node:
         """<i|M|j>, summed over the orders."""
         return weighted([(1, self.entry(i, j, k)) for k in self.orders])
@@ -85,9 +89,14 @@ class Part(Matrix):
         return {j for j in self.whole.reach(i, k) if self.test(i, j)}
 
 
+def everywhere(i: State, j: State) -> bool:
+    """The test that every entry passes."""
+    return True
+
+
 def select_orders(matrix: Matrix, orders: Iterable[int]) -> Matrix:
     """The matrix without its other orders."""
-    return Part(matrix, lambda i, j: True, orders)
+    return Part(matrix, everywhere, orders)
 
 
 class Combination(Matrix):

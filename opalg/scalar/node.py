@@ -239,6 +239,10 @@ class Kernel:
         """A result's derivative by each input. For kernels without `expanded_size`."""
         raise NotImplementedError
 
+    def shaken(self, key: Key) -> list[Key]:
+        """The keys of the same result from runs with noise, if it is to keep eight digits."""
+        return []
+
     def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:
         """When this result should be doubted, if it is used only in a sum with those `alike`."""
         return []

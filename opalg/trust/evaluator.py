@@ -18,6 +18,7 @@ from opalg.scalar.scope import Scope, find_parameter, unit_of
 from opalg.scalar.walk import expand_kernels, topological
 from opalg.threads import importing, lazy
 from opalg.trust.provenance import explain_pole
+from opalg.trust.rounding import rough, rounding_watches, sharpened
 from opalg.trust.watches import watches
 from opalg.units import parameter_value
 
@@ -70,6 +71,9 @@ class Evaluator:
         self.watches = [watches(order) for order in orders]
         self.watches += [[] for _ in self.roots[len(orders) :]]
         self._order = list(dict.fromkeys(itertools.chain(*orders)))
+        if rough(self._order):
+            for own, root in zip(self.watches, self.roots, strict=True):
+                own += rounding_watches(root)
         self._order += topological(
             [*self.roots, *(w.node for ws in self.watches for w in ws)], set(self._order)
         )
@@ -264,6 +268,8 @@ class Evaluator:
             verdicts = list(zip(batch.poles, batch.doubts, strict=True))
         else:
             result = self.at(values)
+            if (roots := [*map(sharpened, self.roots, self.watches, result.watched)]) != self.roots:
+                return Evaluator(roots, self.scopes, self.watched)._single(values, False)
             found, verdicts = (
                 result.values,
                 [self.explain(values, result, n) for n in range(len(self.roots))],

@@ -128,6 +128,7 @@ def _measure(step: Pass, outcome: Outcome, point: Point, whole: bool) -> _Figure
     sines = outcome.sines()
     found = point.all([sine for _, _, sine in sines])
     sizes = [(math.asin(abs(x)), i, j) for (i, j, _), x in zip(sines, found, strict=True)]
+    sizes += [] if entries else outcome.largest()
     for i, j, node in entries or _entries_read(step):
         try:
             sizes.append((abs(point(node)), i, j))

@@ -27,6 +27,7 @@ from opalg.scalar.scope import Scope
 from opalg.scalar.walk import substitute, topological
 from opalg.trust.evaluator import Evaluator
 from opalg.trust.provenance import refuse_saved
+from opalg.trust.rounding import written_out
 
 # States beyond the nearest this many are taken out together.
 _MOST_STATES = 400
@@ -79,7 +80,8 @@ def _virtual_states(asked: list[State], couplings: list[Node]) -> dict[State, tu
 
 def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, object]) -> list[Transition]:
     """The transitions, the largest first. Those that cancel as a group are left out."""
-    evaluator = Evaluator([root := derived([root])[0]], scopes)
+    root = written_out(derived([root])[0], "explain")
+    evaluator = Evaluator([root], scopes)
     values = evaluator.one_point(given)
     evaluator(values)
     refuse_saved(order := topological([root]), "explain")

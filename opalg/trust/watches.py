@@ -5,15 +5,14 @@ from functools import partial
 
 from opalg.fock.labels import Label
 from opalg.fock.states import State, ket_text
+from opalg.passes import doubts
+from opalg.passes.doubts import STRONG, STRONG_KEPT
 from opalg.scalar.arithmetic import inverse, norm_squared
 from opalg.scalar.functions import pseudo_inverse
 from opalg.scalar.marks import Rational, unsigned
 from opalg.scalar.node import ZERO, Node, Op, Watch, dot, weighted
 from opalg.scalar.walk import topological
 from opalg.trust.provenance import generators, inverse_gap, kernel_weights, kets, requested
-
-# Coupling over gap. Two levels' series diverges at 1/2, and at 0.3 its first term is 8% off.
-_STRONG = 0.3
 
 
 def watches(order: Sequence[Node]) -> list[Watch]:
@@ -54,9 +53,7 @@ def watches(order: Sequence[Node]) -> list[Watch]:
         if unsigned(node.mark) not in seen:
             seen.add(unsigned(node.mark))
             found.append(
-                Watch(
-                    node, _STRONG, partial(_too_strong, label), partial(_others_below, node, near)
-                )
+                Watch(node, STRONG, partial(_too_strong, label), partial(_others_below, node, near))
             )
     near_first = [node for node in entries if node in near]
     return found + _shifts(near_first) + _kept(order, near_first) + _virtual(entries, states, near)
@@ -100,38 +97,25 @@ def _kept(order: Sequence[Node], near: list[Node]) -> list[Watch]:
                 if entry.label.stage.blocks.keeps(label.bra, label.ket):
                     ratio = dot([(1, (node, inverse_gap(entry)))])
                     found[unsigned(ratio.mark)] = Watch(
-                        ratio, 0.5, partial(_kept_too_strong, label, entry.label)
+                        ratio, STRONG_KEPT, partial(_kept_too_strong, label, entry.label)
                     )
     return list(found.values())
 
 
 def _shifted(label: Label, size: str) -> str:
-    return (
-        f"the gap between {kets(label)} is shifted by {size} times itself, too much for a strict "
-        "series. Use resum=true, or rotate that pair with npad first"
-    )
+    return doubts.shifted(kets(label), size)
 
 
 def _kept_too_strong(kept: Label, removed: Label, size: str) -> str:
-    return (
-        f"the kept coupling between {kets(kept)} is {size} times the gap between {kets(removed)}, "
-        "too strong for a series. Rotate the kept pair with npad first"
-    )
+    return doubts.kept_too_strong(kets(kept), kets(removed), size)
 
 
 def _too_strong(label: Label, size: str) -> str:
-    return (
-        f"the coupling between {kets(label)} is {size} times their gap, too strong for a series. "
-        "Rotate that pair with npad first, or keep it with keep=[…]"
-    )
+    return doubts.too_strong(kets(label), size)
 
 
 def _too_strong_beside(label: Label, state: State, _: str) -> str:
-    return (
-        f"the coupling between {kets(label)} is larger than their distance from "
-        f"{ket_text(state, label.stage.space)}, too strong for a series. Rotate that pair "
-        "with npad first"
-    )
+    return doubts.too_strong_beside(kets(label), ket_text(state, label.stage.space))
 
 
 def _others_below(node: Node, near: set[Node]) -> list[Node]:

@@ -54,7 +54,7 @@ def test_every_kind_of_recipe_is_among_those_cases():
 
     wanted = {x for x in kinds(Recipe) if not inspect.isabstract(x) and "opalg" in x.__module__}
     met = {type(part) for result in recipes() for part in result.made.walk()}
-    assert {kind.__name__ for kind in wanted - met} == {"Given"}  # which claims no shortcut
+    assert {kind.__name__ for kind in wanted - met} == {"Given", "Numerical"}  # with no shortcut
 
 
 def test_a_recipe_that_says_nothing_is_read_the_long_way():

@@ -1,0 +1,1 @@
+"""Strict series of a large matrix of numbers, as products of its array with thin blocks."""
