@@ -4,13 +4,14 @@ The names here are the whole public interface. The modules below are not part of
 """
 
 from opalg.api import passes as _passes
-from opalg.api.declare import fermions, modes, param, qubits, qudits, small, spins
+from opalg.api.declare import fermions, modes, nodes, param, qubits, qudits, small, spins
 from opalg.api.expression import total as sum
 from opalg.api.functions import (
     Jx,
     Jy,
     Jz,
     atan,
+    charge,
     comm,
     conj,
     cos,
@@ -23,6 +24,7 @@ from opalg.api.functions import (
     log,
     n,
     on,
+    phase,
     pi,
     re,
     sin,
@@ -47,7 +49,7 @@ from opalg.language.model import Model, load, loads
 __version__ = "0.1.0"
 
 # The language's statements are singular.
-mode, qubit, fermion, qudit, spin = modes, qubits, fermions, qudits, spins
+mode, qubit, fermion, qudit, spin, node = modes, qubits, fermions, qudits, spins, nodes
 
 __all__ = [
     "Effective",
@@ -66,6 +68,7 @@ __all__ = [
     "abs",
     "at_order",
     "atan",
+    "charge",
     "coefficient",
     "comm",
     "conj",
@@ -88,10 +91,13 @@ __all__ = [
     "mode",
     "modes",
     "n",
+    "node",
+    "nodes",
     "normal_ordered",
     "on",
     "param",
     "pauli",
+    "phase",
     "pi",
     "qubit",
     "qubits",

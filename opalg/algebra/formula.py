@@ -103,6 +103,6 @@ def _reading_order(monomial: Monomial) -> tuple[bool, int, list[tuple[int, int, 
     return (
         any(p != q for _, p, q in monomial),
         sum(p + q for _, p, q in monomial),
-        [(mode, -max(p, q), min(p, q)) for mode, p, q in monomial],
+        [(int(mode), -max(p, q), min(p, q)) for mode, p, q in monomial],
         [q for _, _, q in monomial],
     )

@@ -9,6 +9,7 @@ import math
 from opalg.algebra.monomial import Monomial
 from opalg.algebra.polynomial import Polynomial
 from opalg.algebra.subsystems.mode import LocalTerms, Mode
+from opalg.algebra.subsystems.wave import Wave
 from opalg.scalar.arithmetic import combine, scale
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import ZERO, Node
@@ -20,7 +21,11 @@ def conventional(terms: Polynomial) -> Polynomial:
     for monomial, node in terms.items():
         for ways in itertools.product(*(mode.conventional(p, q) for mode, p, q in monomial)):
             pairs = zip(monomial, ways, strict=True)
-            new = tuple((mode, p, q) for (mode, _, _), (_, p, q) in pairs if p or q)
+            new = tuple(
+                (mode, p, q)
+                for (mode, _, _), (_, p, q) in pairs
+                if p or q or isinstance(mode, Wave)
+            )
             parts.setdefault(new, []).append((math.prod(way[0] for way in ways), node))
     sums = ((m, scale(*x[0]) if len(x) == 1 else combine(x)) for m, x in parts.items())
     return {monomial: node for monomial, node in sums if node is not ZERO}

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from math import comb
 
 from opalg.algebra import monomial as monomials
+from opalg.algebra import waves
 from opalg.algebra.monomial import IDENTITY, Monomial
 from opalg.algebra.subsystems.mode import Mode
 from opalg.bounds import limits
@@ -71,6 +72,9 @@ class _Multiplier:
         self.spend(sum(len(left) * len(right) for _, left, right in pairs))
         parts: _Parts = {}
         for weight, left, right in pairs:
+            if waves.holds_waves(left) or waves.holds_waves(right):
+                self._add_waves(parts, weight, left, right)
+                continue
             for a, x in left.items():
                 wide = len(a) > 3 or any(q > 30 for _, _, q in a)
                 for b, y in right.items():
@@ -85,6 +89,15 @@ class _Multiplier:
                         parts.setdefault(monomial, []).append((weight * count, coefficient))
         sums = ((m, scale(*p[0]) if len(p) == 1 else combine(p)) for m, p in parts.items())
         return {monomial: node for monomial, node in sums if node is not ZERO}
+
+    def _add_waves(self, parts: _Parts, weight: int, left: Polynomial, right: Polynomial) -> None:
+        for a, x in left.items():
+            for b, y in right.items():
+                self.spend(10 * len(made := waves.product(a, b)))
+                for factor, monomial in made:
+                    parts.setdefault(monomial, []).append(
+                        (weight, multiply(factor, multiply(x, y)))
+                    )
 
     def powers(self, base: Polynomial, top: int) -> list[Polynomial]:
         found = [constant(ONE)]
@@ -118,7 +131,7 @@ def _commuting_parts(polynomial: Polynomial) -> list[Polynomial]:
     """The terms of each mode, if every term has at most one mode and none is a fermion."""
     parts: dict[Mode | None, Polynomial] = {}
     for monomial, coefficient in polynomial.items():
-        mode = monomial[0][0] if monomial else None
+        mode = waves.base_of(monomial[0][0]) if monomial else None
         if len(monomial) > 1 or (mode and mode.anticommutes):
             return [polynomial]
         parts.setdefault(mode, {})[monomial] = coefficient
@@ -127,6 +140,12 @@ def _commuting_parts(polynomial: Polynomial) -> list[Polynomial]:
 
 def adjoint(polynomial: Polynomial) -> Polynomial:
     """The Hermitian conjugate."""
+    if waves.holds_waves(polynomial):
+        return total(
+            {mirrored: multiply(weight, conj(coefficient))}
+            for monomial, coefficient in polynomial.items()
+            for weight, mirrored in waves.adjoint(monomial)
+        )
     result = {}
     for monomial, coefficient in polynomial.items():
         sign, mirrored = monomials.adjoint(monomial)
@@ -136,6 +155,10 @@ def adjoint(polynomial: Polynomial) -> Polynomial:
 
 def unmatched(polynomial: Polynomial) -> Monomial | None:
     """The first term that its adjoint does not match, or None if the operator is Hermitian."""
+    if waves.holds_waves(polynomial):
+        other = adjoint(polynomial)
+        pairs = ((m, polynomial.get(m, ZERO), other.get(m, ZERO)) for m in polynomial | other)
+        return next((m for m, x, y in pairs if not are_conjugate(x, conj(y))), None)
     for monomial, coefficient in polynomial.items():
         sign, mirrored = monomials.adjoint(monomial)
         if not are_conjugate(coefficient, scale(sign, polynomial.get(mirrored, ZERO))):

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from opalg.algebra.space import Register, Space
 from opalg.algebra.subsystems.boson import Boson
+from opalg.algebra.subsystems.junction import Junction
 from opalg.algebra.subsystems.mode import Mode
 from opalg.algebra.subsystems.qudit import Qudit
 from opalg.algebra.subsystems.spin import Spin
@@ -23,7 +24,9 @@ from opalg.scalar.scope import Origin, Scope, find_parameter
 from opalg.units import convert
 
 #: The kinds of subsystem, by the word that declares each.
-KINDS: dict[str, type[Mode]] = {kind.word: kind for kind in (Boson, Qubit, Fermion, Qudit, Spin)}
+KINDS: dict[str, type[Mode]] = {
+    kind.word: kind for kind in (Boson, Qubit, Fermion, Qudit, Spin, Junction)
+}
 
 
 class Declarations:

@@ -6,6 +6,7 @@ from typing import Any
 
 from opalg.algebra.space import Register, Space
 from opalg.algebra.subsystems.boson import Boson
+from opalg.algebra.subsystems.junction import Junction
 from opalg.algebra.subsystems.mode import Mode
 from opalg.algebra.subsystems.qudit import Qudit
 from opalg.algebra.subsystems.spin import Spin
@@ -74,6 +75,11 @@ def qudits(names: str, levels: int) -> Any:
 def spins(names: str, size: float) -> Any:
     """The lowering operators J₋ of new spins. The level k has m = k - size."""
     return _declare(names, Spin, spin_levels(size))
+
+
+def nodes(names: str, levels: int | None = None) -> Any:
+    """New nodes of a circuit, for `phase` and `charge`. Without `levels`, opalg chooses them."""
+    return _declare(names, Junction, levels)
 
 
 def qudit_levels(given: object) -> int:

@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from opalg.derivation import arithmetic
-from opalg.derivation.functions import ELEMENTARY, elementary, remainder
+from opalg.derivation.functions import ELEMENTARY, elementary, periodic, remainder
 from opalg.derivation.values import Scalar, Value
 from opalg.exchange import matrix_input
 from opalg.exchange.sympy_input import Converter, is_sympy
@@ -71,6 +71,8 @@ class Expression:
         if name in _REFLECTED and inputs[1] is self:
             left = inputs[0].item() if getattr(inputs[0], "shape", None) == () else inputs[0]
             return getattr(self, _REFLECTED[name])(left)
+        if name in ("cos", "sin", "exp"):
+            return wrap(periodic(name, self._value))
         return wrap(elementary(name, self._value)) if name in ELEMENTARY else NotImplemented
 
     def __eq__(self, other: object) -> bool:

@@ -28,16 +28,28 @@ def _elementary(name: str, doc: str) -> Callable[[object], Quantity]:
 
 
 sqrt = _elementary("sqrt", "The square root of a quantity that is not negative.")
-exp = _elementary("exp", "The exponential of a quantity.")
 log = _elementary("log", "The natural logarithm of a positive quantity.")
-sin = _elementary("sin", "The sine of a quantity.")
-cos = _elementary("cos", "The cosine of a quantity.")
 tan = _elementary("tan", "The tangent of a quantity.")
 atan = _elementary("atan", "The inverse tangent of a real quantity.")
 absolute = _elementary("abs", "The modulus of a quantity.")
 re = _elementary("re", "The real part of a quantity.")
 im = _elementary("im", "The imaginary part of a quantity.")
 conj = _elementary("conj", "The complex conjugate of a quantity.")
+
+
+def exp(x: object) -> Any:
+    """The exponential of a quantity, or of 1j times a linear form in phases and quadratures."""
+    return wrap(functions.periodic("exp", unwrap(x)))
+
+
+def sin(x: object) -> Any:
+    """The sine of a quantity, or of a linear form in phases and quadratures."""
+    return wrap(functions.periodic("sin", unwrap(x)))
+
+
+def cos(x: object) -> Any:
+    """The cosine of a quantity, or of a linear form in phases and quadratures."""
+    return wrap(functions.periodic("cos", unwrap(x)))
 
 
 def _mode(given: object) -> Value:
@@ -99,6 +111,22 @@ def Jy(spin: object) -> Operator:
 def Jz(spin: object) -> Operator:
     """The level less the size: it rises with the level, and QuTiP's `jmat` falls."""
     return Operator(local.angular("z", _mode(spin)))
+
+
+def phase(node: object) -> Operator:
+    """The phase φ of a node.
+
+    >>> import opalg
+    >>> q = opalg.nodes("q")
+    >>> comm(phase(q), charge(q)) == 1j
+    True
+    """
+    return Operator(local.of_node("phase", _mode(node)))
+
+
+def charge(node: object) -> Operator:
+    """The charge n of a node, in Cooper pairs."""
+    return Operator(local.of_node("charge", _mode(node)))
 
 
 def ketbra(mode: object, i: int, j: int) -> Any:

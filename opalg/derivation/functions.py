@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 
+from opalg.algebra import waves
 from opalg.algebra.monomial import monomial_text, written
 from opalg.algebra.notation import conventional
 from opalg.algebra.polynomial import unmatched
 from opalg.bounds import limits
 from opalg.derivation.arithmetic import adjoint, difference, number, product, total
-from opalg.derivation.values import Derived, Explicit, Scalar, Value, explicit, scalar
+from opalg.derivation.values import Derived, Explicit, Scalar, Value, as_scalar, explicit, scalar
 from opalg.errors import ModelError
 from opalg.scalar import arithmetic, functions
 from opalg.scalar.node import ZERO, Node, Op, const
@@ -21,6 +22,22 @@ _LINEAR: dict[str, Callable[[Node], Node]] = {
 ELEMENTARY = _LINEAR | {
     name: getattr(functions, name) for name in "sqrt exp log sin cos tan atan".split()
 }
+
+
+def periodic(name: str, value: Value) -> Value:
+    """cos, sin or exp, which also take linear forms in phases and quadratures."""
+    if not isinstance(value, Explicit) or as_scalar(value) is not None:
+        return elementary(name, value)
+
+    def wave(X: Value) -> Explicit:
+        assert isinstance(X, Explicit)
+        return Explicit(waves.exponential(X.terms), X.space, X.origin.with_energy(0))
+
+    if name == "exp":
+        return wave(value)
+    weight = 0.5 if name == "cos" else -0.5j
+    halves = ((weight, 1j), (weight.conjugate(), -1j))
+    return total([product(number(x), wave(product(number(i), value))) for x, i in halves])
 
 
 def elementary(name: str, value: Value) -> Scalar:

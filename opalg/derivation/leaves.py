@@ -8,6 +8,7 @@ from opalg.algebra.monomial import Monomial, adjoint, is_odd, monomial_text
 from opalg.algebra.polynomial import Polynomial, are_conjugate, unmatched
 from opalg.algebra.space import Space
 from opalg.algebra.subsystems.mode import Mode
+from opalg.algebra.waves import holds_waves
 from opalg.derivation.recipe import Recipe
 from opalg.errors import ModelError
 from opalg.fock.basis import Basis
@@ -75,6 +76,8 @@ class Plain(Leaf):
     def __init__(
         self, polynomial: Polynomial, space: Space, lift: bool, grade: Grader | None = None
     ) -> None:
+        if holds_waves(polynomial):
+            raise ModelError("this takes no phase, charge or cos of an operator")
         grade = grade or _as_declared(polynomial.values())
         # Odd terms do not commute however far apart they are, so no mode is a mere spectator.
         odd = any(map(is_odd, polynomial))

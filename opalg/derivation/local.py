@@ -6,9 +6,11 @@ from functools import reduce
 
 from opalg.algebra import polynomial
 from opalg.algebra.space import Space
+from opalg.algebra.subsystems.junction import Junction
 from opalg.algebra.subsystems.mode import Mode
 from opalg.algebra.subsystems.spin import Spin
 from opalg.algebra.subsystems.two_level import Qubit
+from opalg.algebra.subsystems.wave import Phase
 from opalg.bounds import limits
 from opalg.derivation.arithmetic import adjoint, difference, negative, number, product
 from opalg.derivation.functions import plus_adjoint
@@ -18,7 +20,7 @@ from opalg.errors import ModelError
 from opalg.fock.basis import Basis
 from opalg.fock.states import listing_sign, make_state
 from opalg.scalar.arithmetic import multiply
-from opalg.scalar.node import ONE, Node
+from opalg.scalar.node import ONE, ZERO, Node
 from opalg.scalar.scope import Origin
 
 
@@ -36,6 +38,16 @@ def occupation(value: Value) -> Value:
     if isinstance(value, Explicit) and (mode := lowered_by(value)):
         return Explicit(polynomial.number(mode), value.space, value.origin)
     return product(adjoint(value), value)
+
+
+def of_node(name: str, node: Value) -> Explicit:
+    """The "phase" or the "charge" of a node."""
+    mode = lowered_by(node)
+    if not isinstance(mode, Junction) or not isinstance(node, Explicit):
+        other = f", and {mode.name} was declared with `{mode.word}`" if mode else ""
+        raise ModelError(f"{name} takes a node{other or ', such as the q of `node q`'}")
+    powers = (1, 0) if name == "phase" else (0, 1)
+    return Explicit({((Phase(mode, ZERO), *powers),): ONE}, node.space, node.origin)
 
 
 def sigma(axis: str, qubit: Value) -> Value:
@@ -66,6 +78,11 @@ def matrix_on(
 
     A boson's is no polynomial in its ladder operators, so it stays a matrix.
     """
+    if isinstance(mode, Junction):
+        raise ModelError(
+            f"the levels of the node {mode.name} depend on the Hamiltonian, so it takes no matrix "
+            f"or |…><…|. Use phase({mode.name}), charge({mode.name}) or n({mode.name})"
+        )
     if mode.own_levels is None:
         states = {k: make_state({mode: k}) for pair in entries for k in pair}
         table = {(states[i], states[j]): x for (i, j), x in entries.items()}

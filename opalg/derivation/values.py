@@ -8,6 +8,7 @@ from opalg.algebra import polynomial
 from opalg.algebra.polynomial import Polynomial
 from opalg.algebra.space import Space
 from opalg.algebra.subsystems.mode import Mode
+from opalg.algebra.waves import holds_waves
 from opalg.derivation.leaves import Plain
 from opalg.derivation.orders import regraded
 from opalg.derivation.recipe import Recipe
@@ -146,7 +147,7 @@ def declare(mode: Mode, space: Space) -> Explicit:
 def lowered_by(value: Value) -> Mode | None:
     """The mode that a value stands for, if it stands for one."""
     first = next(iter(value.terms), ()) if isinstance(value, Explicit) else ()
-    if not isinstance(value, Explicit) or len(first) != 1:
+    if not isinstance(value, Explicit) or len(first) != 1 or holds_waves([first]):
         return None
     wanted = polynomial.on_mode(mode := first[0][0], mode.lowering())
     same = len(wanted) == len(value.terms) and all(

@@ -122,7 +122,7 @@ class Interpreter:
             if cut is not None:
                 raise here.fault(f"a {word} has two levels, so it takes no `levels`", cut)
             return 2
-        if word == "mode":
+        if word in ("mode", "node"):
             return None if cut is None else here.whole(cut, "levels", 1)
         if cut is None:
             example = "`qudit c levels 3`" if word == "qudit" else "`spin S size 3/2`"

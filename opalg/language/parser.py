@@ -21,6 +21,7 @@ _EXAMPLES = {
     "fermion": "fermion c1, c2",
     "qudit": "qudit c levels 3",
     "spin": "spin S size 3/2",
+    "node": "node q, r",
     "param": "param g = 0.05, Delta",
     "small": "small g order 2",
     "table": 'table t = "file.csv"',

@@ -110,6 +110,7 @@ def _checked(function: Callable[[object], object]) -> Callable[[object], object]
 
 
 _ONE_ARGUMENT = "sqrt exp log sin cos tan atan re im conj dag n sx sy sz Jx Jy Jz factorial".split()
+_ONE_ARGUMENT += ["phase", "charge"]
 _FUNCTIONS: dict[str, Callable[..., object]] = {
     **{name: _checked(getattr(functions, name)) for name in _ONE_ARGUMENT},
     **{name: getattr(module, name) for module in (passes, results) for name in module.__all__},

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 
 @lru_cache(maxsize=16384)
-def _reorder(p: int, q: int, r: int, s: int) -> LocalSum:
+def reorder(p: int, q: int, r: int, s: int) -> LocalSum:
+    """a†^p a^q a†^r a^s in normal order."""
     return tuple(
         (factorial(k) * comb(q, k) * comb(r, k), p + r - k, q + s - k) for k in range(min(q, r) + 1)
     )
@@ -33,7 +34,7 @@ class Boson(Ladder):
         return f"{self.levels} levels" if self.levels else ""
 
     def multiply(self, p: int, q: int, r: int, s: int) -> LocalSum:
-        return _reorder(p, q, r, s)
+        return reorder(p, q, r, s)
 
     def square(self, p: int, q: int, level: int) -> int:
         return perm(level, q) * perm(level - q + p, p) if level >= q else 0
