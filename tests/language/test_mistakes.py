@@ -81,7 +81,7 @@ def test_reserved_words_as_parameters(write):
         ("x = <01|a|01", 13, "<011|X|020>"),
         ("x = a*|01>", 7, "<011|X|020>"),
         ("x = rswt(g*a'*b, order=2)", 5, "Add it, as in (a'*b + h.c.)"),
-        ("x = cos(a + a')", 5, "Taylor series"),
+        ("x = tan(a + a')", 5, "Taylor series"),
         ("x = 1/n(a)", 6, "division by an operator"),
         ("x = a^g", 6, "whole number"),
         ("x = a^2'", 8, "a'^2 or (a^2)'"),
