@@ -89,7 +89,8 @@ def elements(X: Effective, name: str) -> dict[str, Quantity] | None:
 
 def is_series(result: Effective) -> bool:
     """Whether its last pass relies on the orders of the parameters."""
-    return series_order(frame(result._value.made)[-1:]) is not None
+    last = frame(result._value.made)[-1:]
+    return series_order(last) is not None or any(step.method.rewrites_terms for step in last)
 
 
 def call_text(result: Effective) -> str:

@@ -5,6 +5,7 @@ from opalg.api.operators import Effective
 from opalg.api.quantity import Quantity
 from opalg.api.selections import OPTIONS, pairs, selection
 from opalg.bounds import limits
+from opalg.derivation import normal_modes as linear
 from opalg.derivation.steps import apply
 from opalg.derivation.values import Operand
 from opalg.errors import ModelError
@@ -14,7 +15,7 @@ from opalg.passes.swt import Swt
 from opalg.scalar.scope import unit_of
 from opalg.units import parameter_value
 
-__all__ = ["exact", "npad", "rswt", "swt"]
+__all__ = ["exact", "normal_modes", "npad", "rswt", "swt"]
 
 
 def rswt(
@@ -124,6 +125,21 @@ def exact(
     return Effective(
         apply(Exact(selection(X, _named(decouple, keep, conserve, blocks, remove))), X)
     )
+
+
+def normal_modes(H: object) -> Effective:
+    """Solves the bosonic terms of degree 1 and 2 with no small parameter, and rewrites the rest.
+
+    No rotating-wave approximation is made. Each normal mode takes the name of the bare mode that it
+    is most like. Where H is unstable, what is read from the result has no value.
+
+    >>> import opalg
+    >>> a = opalg.modes("a")
+    >>> N = normal_modes(5 * opalg.n(a) + 2 * opalg.hc(a * a))
+    >>> round((N[1, 1] - N[0, 0]).evaluate(), 12)
+    3.0
+    """
+    return Effective(linear.normal_modes(hamiltonian(H)))
 
 
 def _named(*given: object) -> dict[str, object]:

@@ -30,7 +30,7 @@ def graded(recipe: Recipe, order: int) -> Recipe:
     def expand(part: Recipe) -> Recipe | None:
         if isinstance(part, Leaf):
             return part.expanded(order)
-        return part if isinstance(part, Pass) else None
+        return part if isinstance(part, Pass) and not part.method.rewrites_terms else None
 
     return recipe.mapped(expand)
 

@@ -2,6 +2,7 @@
 
 from opalg.derivation.combinations import OneOrder
 from opalg.derivation.frames import Carried, Pass, frame, series_order
+from opalg.derivation.normal_modes import in_normal_modes
 from opalg.derivation.orders import graded, warn_if_truncated, warn_of_namesakes
 from opalg.derivation.recipe import Recipe
 from opalg.derivation.values import Derived, Operand
@@ -31,6 +32,7 @@ def _applied(method: Method, source: Recipe) -> Recipe:
 def transform(X: Operand, result: Derived) -> Derived:
     """An operator in the frame of a result."""
     operator, order = X.recipe(lift=False), series_order(frame(result.made))
+    operator = in_normal_modes(operator, result.made.changes())
     carried = Carried(result.made, operator if order is None else graded(operator, order))
     return Derived(carried, merged((X.origin, result.origin), X.origin.energy))
 

@@ -163,7 +163,9 @@ class Interpreter:
         self, here: Evaluation, targets: Syntax, order: Syntax | None, loops: Syntax
     ) -> None:
         if line := self.names.first_series:
-            raise ModelError(f"`small` must come before the first series, at line {line}")
+            raise ModelError(
+                f"`small` must come before the first series, at line {line}, and any normal_modes"
+            )
         for inner in here.loop(parts(loops)):
             count = 1 if order is None else inner.whole(order, "order", 1)
             for target in parts(targets):

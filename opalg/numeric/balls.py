@@ -65,6 +65,8 @@ class _Run:
                 precise(values.update, zip(nodes, sums, strict=True))
             elif node.op is Op.CALL:
                 values[node] = balls.call(node, values)
+                if values[node].is_nan() and all(values[x].is_finite() for x in node.args):
+                    self.undefined.append(node)
             elif node.args:
                 values[node] = self._function(node, values[node.args[0]])
             elif node.op is Op.PARAM:

@@ -39,6 +39,8 @@ class Method(ABC):
     order: int | None = None
     #: The guarantees that survive it, and those that it gives whatever it is applied to.
     preserves = provides = Guarantee.NONE
+    #: Whether it only passes on rewritten terms, which a later series may still expand.
+    rewrites_terms: ClassVar[bool] = False
 
     def __init__(self, selection: Selection) -> None:
         self.selection = selection

@@ -243,6 +243,10 @@ class Kernel:
         """The keys of the same result from runs with noise, if it is to keep eight digits."""
         return []
 
+    def failure(self, key: Key) -> str | None:
+        """Why this result is NaN where the inputs are finite, if it can be."""
+        return None
+
     def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:
         """When this result should be doubted, if it is used only in a sum with those `alike`."""
         return []

@@ -81,6 +81,10 @@ def _hand_down(node: Node, weights: dict[Node, Rational | None]) -> None:
 def explain_pole(root: Node, poles: Sequence[Node], undefined: Sequence[Node]) -> str:
     """Why the root has no value, given the nodes of its program that failed."""
     order = topological([root])
+    kernels = {node.data[0].identity for node in order if node.op is Op.CALL}
+    for kernel, key in (node.data for node in undefined if node.op is Op.CALL):
+        if kernel.identity in kernels and (cause := kernel.failure(key)):
+            return str(cause)
     failed = {unsigned(node.mark) for node in poles}
     resonant = [n.label for n in generators(order) if unsigned(inverse_gap(n).mark) in failed]
     outside = [

@@ -57,6 +57,8 @@ class Report:
 
     def describe(self) -> str:
         """Its own figures as lines of text."""
+        if self.method == "normal_modes":
+            return "  the linear terms are solved exactly, and no other term is removed"
         rows = {}
         if self.method == "npad":
             rows = {"rotations": f"{self.rotations}", "sweeps": f"{self.iterations}"}

@@ -54,7 +54,8 @@ def _asked(root: Node) -> list[State]:
         node = stack.pop()
         if node.op is Op.CALL:
             kernel, key = node.data
-            found.update(kernel.states[at] for at in key[1 : 3 if key[0] == "H" else 2])
+            if hasattr(kernel, "states"):
+                found.update(kernel.states[at] for at in key[1 : 3 if key[0] == "H" else 2])
         elif node.label and node.label.kind in ("entry", "coupling"):
             found.update((node.label.bra, node.label.ket))
         else:

@@ -1,0 +1,135 @@
+"""Operators in new bosons, of which the old ones are linear combinations.
+
+By Wick's theorem a normal-ordered product of the old operators is the sum over its contractions in
+the new vacuum, each times what is left, multiplied out as if it commuted. This never uses the
+commutators of the old operators, which hold only numerically, so a Hermitian operator stays
+Hermitian term by term.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from itertools import combinations_with_replacement
+
+from opalg.algebra.monomial import IDENTITY, Monomial
+from opalg.algebra.polynomial import Polynomial, adjoint
+from opalg.algebra.subsystems.mode import Mode
+from opalg.bounds import limits
+from opalg.scalar.arithmetic import add, combine, multiply, scale
+from opalg.scalar.node import ONE, ZERO, Node
+
+#: For each old annihilator, its terms of degree 0 and 1 in the new operators.
+Images = Mapping[Mode, Polynomial]
+#: A mode, and whether its creator is meant.
+_Letter = tuple[Mode, bool]
+
+_ADVICE = "Each nonlinear term spreads over all coupled modes: make far couplings `small`."
+
+
+def substituted(polynomial: Polynomial, images: Images) -> Polynomial:
+    """The normal-ordered polynomial with each annihilator replaced by its image."""
+    rewriting = _Rewriting(images)
+    terms = rewriting.contracted(polynomial)
+    work = sum(rewriting.size(monomial) for monomial in terms)
+    limits.check("terms", work, "writing this in normal modes", _ADVICE)
+    return _collected(
+        (tuple(sorted([*new, *(x for x in old if x[0] not in images)])), multiply(coefficient, x))
+        for old, coefficient in terms.items()
+        for new, x in rewriting.expanded(_letters(old, images)).items()
+    )
+
+
+def _collected(terms: Iterable[tuple[Monomial, Node]]) -> Polynomial:
+    parts: dict[Monomial, list[Node]] = {}
+    for monomial, x in terms:
+        parts.setdefault(monomial, []).append(x)
+    sums = ((monomial, add(*found)) for monomial, found in parts.items())
+    return {monomial: x for monomial, x in sums if x is not ZERO}
+
+
+def _letters(monomial: Monomial, images: Images) -> tuple[_Letter, ...]:
+    return tuple(
+        (mode, creates)
+        for mode, p, q in monomial
+        if mode in images
+        for creates in [True] * p + [False] * q
+    )
+
+
+def _times(left: Monomial, right: Monomial) -> Monomial:
+    """The product as if all commuted. Powers may be negative, to take factors out."""
+    powers = {mode: (p, q) for mode, p, q in left}
+    for mode, p, q in right:
+        r, s = powers.get(mode, (0, 0))
+        powers[mode] = (p + r, q + s)
+    return tuple((mode, p, q) for mode, (p, q) in sorted(powers.items()) if p or q)
+
+
+class _Rewriting:
+    def __init__(self, images: Images) -> None:
+        self._images = images
+        self._forms: dict[_Letter, Polynomial] = {}
+        self._contractions: dict[tuple[_Letter, _Letter], Node] = {}
+        self._products: dict[tuple[_Letter, ...], Polynomial] = {(): {IDENTITY: ONE}}
+
+    def _form(self, letter: _Letter) -> Polynomial:
+        if letter not in self._forms:
+            image = self._images[letter[0]]
+            self._forms[letter] = adjoint(image) if letter[1] else image
+        return self._forms[letter]
+
+    def _contraction(self, x: _Letter, y: _Letter) -> Node:
+        """<x y> in the new vacuum, with a creator put first, and else averaged over both orders."""
+        if (x, y) not in self._contractions:
+            orders = [(x, y), (y, x)] if x[1] == y[1] else [(x, y) if x[1] else (y, x)]
+            self._contractions[x, y] = combine(
+                (Fraction(1, len(orders)), multiply(lowers, raises))
+                for first, second in orders
+                for term, lowers in self._form(first).items()
+                if term and term[0][2] and (raises := self._form(second).get(((term[0][0], 1, 0),)))
+            )
+        return self._contractions[x, y]
+
+    def contracted(self, polynomial: Polynomial) -> Polynomial:
+        """The sum over all ways of contracting pairs of the old operators."""
+        found, layer, pairs = list(polynomial.items()), polynomial, 0
+        while layer:
+            pairs += 1
+            layer = _collected(
+                (rest, scale(Fraction(ways, pairs), multiply(coefficient, x)))
+                for monomial, coefficient in layer.items()
+                for rest, ways, x in self._pairs(monomial)
+            )
+            found += layer.items()
+            limits.check("terms", len(found), "writing this in normal modes", _ADVICE)
+        return _collected(found)
+
+    def _pairs(self, monomial: Monomial) -> Iterable[tuple[Monomial, int, Node]]:
+        letters = _letters(monomial, self._images)
+        for x, y in combinations_with_replacement(dict.fromkeys(letters), 2):
+            count = letters.count(x)
+            ways = math.comb(count, 2) if x == y else count * letters.count(y)
+            if ways and (node := self._contraction(x, y)) is not ZERO:
+                taken = tuple((mode, -creates, creates - 1) for mode, creates in (x, y))
+                yield _times(monomial, taken), ways, node
+
+    def size(self, monomial: Monomial) -> int:
+        """About how many products `expanded` makes for it."""
+        size = last = 1
+        terms: set[Monomial] = set()
+        for degree, letter in enumerate(_letters(monomial, self._images), 1):
+            terms.update(self._form(letter))
+            last = size * len(self._form(letter))
+            size = min(last, math.comb(len(terms) + degree - 1, degree))
+        return last
+
+    def expanded(self, letters: tuple[_Letter, ...]) -> Polynomial:
+        """The product of the images, as if they commuted."""
+        for length in range(1, len(letters) + 1):
+            if (head := letters[:length]) not in self._products:
+                self._products[head] = _collected(
+                    (_times(left, right), multiply(x, y))
+                    for left, x in self._products[head[:-1]].items()
+                    for right, y in self._form(head[-1]).items()
+                )
+        return self._products[letters]

@@ -1,0 +1,1 @@
+"""The spectra of nodes, capacitance networks and normal modes. It knows no pass."""
