@@ -10,6 +10,7 @@ from opalg.fock.states import State
 from opalg.passes.guarantees import Guarantee
 from opalg.passes.method import Method, Problem
 from opalg.passes.outcome import Outcome
+from opalg.passes.rayleigh import Spectrum
 from opalg.passes.selection import Lowest
 from opalg.scalar.node import Node
 from opalg.threads import lazy
@@ -27,6 +28,8 @@ class Pass(Recipe):
         self.order = method.order if Guarantee.STRICT in self.guarantees else None
         self.position: int = 1 + max((step.position for step in passes_in(source)), default=0)
         self._outcomes: dict[Basis, Outcome] = {}
+        #: Its energies by the short way, where it has one.
+        self.spectra: dict[Basis, Spectrum] = {}
         #: The states and the nodes that have been read from it, for its report.
         self.states_read: set[State] = set()
         self.nodes_read: dict[int, Node] = {}
@@ -34,7 +37,8 @@ class Pass(Recipe):
         self.deferred: list[Callable[[], Node]] = []
 
     def __getstate__(self) -> dict[str, object]:
-        return super().__getstate__() | {"_outcomes": {}, "nodes_read": {}, "deferred": []}
+        made: dict[str, object] = {"_outcomes": {}, "spectra": {}, "nodes_read": {}, "deferred": []}
+        return super().__getstate__() | made
 
     @lazy
     def _lowest(self) -> Lowest:

@@ -13,6 +13,7 @@ from opalg.derivation.leaves import Plain
 from opalg.derivation.orders import regraded
 from opalg.derivation.recipe import Recipe
 from opalg.errors import ModelError
+from opalg.scalar.covers import derived
 from opalg.scalar.node import ZERO, Node, Op, Parameter, symbol
 from opalg.scalar.scope import Origin, Scope
 from opalg.scalar.walk import parameters
@@ -84,7 +85,7 @@ class Scalar(_Value):
 
     def defaults(self) -> dict[str, float | None]:
         """The parameters that it depends on, with their defaults."""
-        found = [p for p in parameters([self.node]) if not p.regulator]
+        found = [p for p in parameters(derived([self.node])) if not p.regulator]
         return {p.name: None if p.default is None else float(p.default) for p in found}
 
 

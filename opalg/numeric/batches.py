@@ -35,6 +35,8 @@ class ArrayResult:
     values: list[NDArray[np.inexact]]
     doubted: list[NDArray[np.bool_]]
     missing: list[NDArray[np.intp]]
+    #: The positions where doubles gave no finite value, and so may have missed a doubt.
+    singular: NDArray[np.intp]
 
 
 @dataclass
@@ -88,6 +90,7 @@ class Batches:
         program = self.program
         parts, flags = self._in_doubles(inputs, size, compiled and program.compilable, threads)
         suspect = hard = flags[-1].nonzero()[0]
+        singular = suspect[~np.isfinite(parts[:, suspect]).all(axis=0)]
         if len(hard) > _FEW and np.finfo(np.longdouble).eps < 1e-18:
             batches = np.array_split(hard, -(-len(hard) // _INTERPRETED_CHUNK))
             hard = np.concatenate([self._extend(inputs, batch, parts) for batch in batches])
@@ -115,7 +118,7 @@ class Batches:
         missing = [suspect[np.isnan(row[suspect])] for row in values]
         for row, positions in zip(flags, missing, strict=False):
             row[positions] = False
-        return ArrayResult(values, list(flags[:-1]), missing)
+        return ArrayResult(values, list(flags[:-1]), missing, singular)
 
     def _in_doubles(
         self, inputs: Sequence[Input], size: int, compiled: bool, threads: int

@@ -8,6 +8,8 @@ from opalg.scalar.node import ONE, Node, Op, Watch, named
 from opalg.scalar.walk import rebuild, topological
 from opalg.threads import lazy
 
+Screens = Callable[[], Sequence[Watch]]
+
 
 class Cover:
     """The label of a node that only holds one other."""
@@ -18,25 +20,24 @@ class Cover:
 class Shortcut(Cover):
     """The node below has the value of a derivation in fewer steps, and that is made on demand."""
 
-    def __init__(self, derive: Callable[[], Node], screens: Callable[[], Sequence[Watch]]) -> None:
-        self._derive, self._screens = derive, screens
+    def __init__(self, derive: Callable[[], Node], screens: Screens, alone: Screens) -> None:
+        self._derive = derive
+        #: Where none of these fires, nor a watch of the node below, the derivation has no doubt.
+        self.screens = screens
+        #: The same for a root that is linear in this node, and holds no other result of a series.
+        self.screens_alone = alone
 
     @lazy
     def derivation(self) -> Node:
         """The graph that it stands for."""
         return self._derive()
 
-    @lazy
-    def screens(self) -> Sequence[Watch]:
-        """Where none of these fires, nor a watch of the node below, the derivation has no doubt."""
-        return self._screens()
-
 
 def shortcut(
-    cheap: Node, derive: Callable[[], Node], screens: Callable[[], Sequence[Watch]] = tuple
+    cheap: Node, derive: Callable[[], Node], screens: Screens = tuple, alone: Screens | None = None
 ) -> Node:
     """A node that stands for a derivation. Take it off before replacing anything below it."""
-    return named(cheap, Shortcut(derive, screens))
+    return named(cheap, Shortcut(derive, screens, alone or screens))
 
 
 def covered(node: Node) -> Node:
@@ -69,10 +70,10 @@ class _Shortcuts:
 _BELOW_SHORTCUTS = _Shortcuts()
 
 
-def uncovered(roots: Sequence[Node], order: Sequence[Node] | None = None) -> list[Node]:
-    """The roots as if only shortcuts had been covered. `order` is their graph, inputs first."""
+def uncovered(roots: Sequence[Node]) -> list[Node]:
+    """The roots as if only shortcuts had been covered."""
     new: dict[Node, Node] = {}
-    for node in topological(roots) if order is None else order:
+    for node in topological(roots, _BELOW_SHORTCUTS):
         if _comes_off(node):
             new[node] = new.get(covered(node), covered(node))
         elif new and any(x in new for x in node.inputs()):

@@ -5,21 +5,22 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 from opalg.collector import without_collector
 from opalg.errors import ParameterError, PoleError, warn
 from opalg.numeric.program import Input, PointResult, Program, point_of
-from opalg.scalar.covers import derived
+from opalg.scalar.covers import derived, uncovered
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, Parameter
 from opalg.scalar.packing import Packed, pack, unpack
 from opalg.scalar.scope import Scope, find_parameter, unit_of
-from opalg.scalar.walk import expand_kernels, topological
+from opalg.scalar.walk import expand_kernels, parameters, topological
 from opalg.threads import importing, lazy
 from opalg.trust.provenance import explain_pole
 from opalg.trust.rounding import rough, rounding_watches, sharpened
-from opalg.trust.watches import watches
+from opalg.trust.watches import screens, watches
 from opalg.units import parameter_value
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ _Given = TypeVar("_Given")
 WORTH_COMPILING = 50_000
 # Recorded rotations are compiled as a formula up to this many nodes, and replayed beyond.
 _LARGEST_INLINED = 20_000
+# The value of a parameter that has none, and on which nothing depends.
+_IDLE = Fraction(1009, 997)
 
 
 def cores() -> int:
@@ -58,17 +61,27 @@ class Batch:
 
 
 class Evaluator:
-    """Evaluates several roots together. `watched` stands in for them all in matters of trust."""
+    """Evaluates several roots together. `watched` stands in for them all in matters of trust.
+
+    A root that holds shortcuts is computed from them, and its watches are only a screen. Where
+    one fires or it has no value, its derivation is made and has the last word.
+    """
 
     @without_collector()
     def __init__(
         self, roots: Sequence[Node], scopes: frozenset[Scope], watched: Node | None = None
     ) -> None:
-        self.given, self.roots, self.scopes = list(roots), derived(roots), scopes
-        self.watched = watched = watched and derived([watched])[0]
+        self.given, self.roots, self.scopes = list(roots), uncovered(roots), scopes
+        self.watched = watched = watched and uncovered([watched])[0]
         subjects = self.roots if watched is None else [watched][: len(self.roots)]
         orders = [topological([subject]) for subject in subjects]
         self.watches = [watches(order) for order in orders]
+        #: By root: None for one that holds shortcuts, until its derivation is needed.
+        self._screened: dict[int, Evaluator | None] = {}
+        for n, order in enumerate(orders):
+            if (found := screens(order)) is not None:
+                self.watches[n] += found
+                self._screened[n] = None
         self.watches += [[] for _ in self.roots[len(orders) :]]
         self._order = list(dict.fromkeys(itertools.chain(*orders)))
         if rough(self._order):
@@ -94,6 +107,21 @@ class Evaluator:
         for parameter in {x.mark: x.data for x in self._order if x.op is Op.PARAM}.values():
             found.setdefault(parameter.name, []).append(parameter)
         return found
+
+    def _in_full(self, n: int) -> "Evaluator":
+        """A root that holds shortcuts, under the watches of its derivation."""
+        if (found := self._screened[n]) is None:
+            watched = self.watched and derived([self.watched])[0]
+            found = self._screened[n] = Evaluator(derived([self.roots[n]]), self.scopes, watched)
+        return found
+
+    def _is_idle(self, name: str) -> bool:
+        """Whether a parameter is only in shortcuts, where it cancels, or in their screens."""
+        return bool(self._screened) and name not in self._needed
+
+    @lazy
+    def _needed(self) -> set[str]:
+        return {x.name for x in parameters(derived([self.watched] if self.watched else self.roots))}
 
     @lazy
     def _calls(self) -> bool:
@@ -155,7 +183,8 @@ class Evaluator:
         if all(p.default is not None for namesakes in self._declared.values() for p in namesakes):
             return False
         return any(
-            self._declared[name][0].default is None for name in self.program(False).tape.inputs
+            self._declared[name][0].default is None and not self._is_idle(name)
+            for name in self.program(False).tape.inputs
         )
 
     def inputs(
@@ -169,6 +198,9 @@ class Evaluator:
                 inputs.append(values[name])
                 continue
             defaults = self._declared[name]
+            if (len(defaults) > 1 or defaults[0].default is None) and self._is_idle(name):
+                inputs.append(_IDLE + len(inputs))
+                continue
             if len(defaults) > 1:
                 raise ParameterError(
                     f"{name} was declared more than once with different defaults: give it a value"
@@ -190,6 +222,14 @@ class Evaluator:
 
     def at(self, values: Mapping[str, Rational]) -> PointResult:
         """All roots at one point, without raising or warning about what is found there."""
+        result = self._at(values)
+        for n in self._screened:
+            if math.isnan(result.values[n].real):
+                result.values[n] = self._in_full(n).at(values).values[0]
+                result.watched[n] = [math.inf] * len(self.watches[n])
+        return result
+
+    def _at(self, values: Mapping[str, Rational]) -> PointResult:
         program = self.program(False)
         if not self._evaluated:
             self._evaluated = True
@@ -213,13 +253,16 @@ class Evaluator:
         self, values: Mapping[str, Rational], result: PointResult, n: int
     ) -> tuple[str | None, str | None]:
         """Why root n has no value at a point, and why it is doubted there."""
-        if math.isnan(result.values[n].real):
-            root = self.roots[n] if self.watched is None else self.watched
+        missing = math.isnan(result.values[n].real)
+        pairs = zip(result.watched[n], self.watches[n], strict=True)
+        fired = any(size > watch.limit for size, watch in pairs)
+        if n in self._screened and (missing or fired or result.poles):
+            full = self._in_full(n)
+            return full.explain(values, full.at(values), 0)
+        if missing:
+            (root,) = derived([self.watched or self.roots[n]])
             return explain_pole(root, result.poles, result.undefined), None
-        if not any(
-            size > watch.limit
-            for size, watch in zip(result.watched[n], self.watches[n], strict=True)
-        ):
+        if not fired:
             return None, None
         excuses = self._excuses(n)
         return None, excuses.message(self.inputs(excuses, values), result.watched[n])
@@ -235,11 +278,31 @@ class Evaluator:
             return self.explain(point, program.at(self.inputs(program, point)), n)
 
         for n, (doubted, missing) in enumerate(zip(result.doubted, result.missing, strict=True)):
+            if n in self._screened:
+                doubted[missing] = doubted[result.singular] = True
+                self._look_again(n, values, batch, compiled, threads)
+                continue
             if doubted.any():
                 self._excuses(n).confirm(self.inputs(self._excuses(n), values), doubted, compiled)
             batch.poles.append(verdicts(n, missing[0])[0] if len(missing) else None)
             batch.doubts.append(verdicts(n, int(doubted.argmax()))[1] if doubted.any() else None)
         return batch
+
+    def _look_again(
+        self, n: int, values: Mapping[str, Input], batch: Batch, compiled: bool, threads: int
+    ) -> None:
+        """Have its derivation judge the points at which the screens of root n have fired."""
+        pole = doubt = None
+        if size := len(positions := batch.doubted[n].nonzero()[0]):
+            there = {
+                k: x if isinstance(x, int | Fraction) else x[positions] for k, x in values.items()
+            }
+            full = self._in_full(n).over(there, size, compiled, threads)
+            batch.values[n][positions] = full.values[0]
+            batch.doubted[n][positions] = full.doubted[0]
+            pole, doubt = full.poles[0], full.doubts[0]
+        batch.poles.append(pole)
+        batch.doubts.append(doubt)
 
     def __call__(self, given: Mapping[str, object], compiled: bool = False) -> Sequence[Result]:
         """The roots' values. A pole is an error at one point, and NaN with a warning in arrays."""

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from opalg.scalar.covers import derived
+from opalg.scalar.covers import derived, uncovered
 from opalg.scalar.derivative import gradient
 from opalg.scalar.node import ZERO, Node
 from opalg.scalar.scope import Scope
-from opalg.scalar.walk import parameters
+from opalg.scalar.walk import has_formula, parameters
 from opalg.trust.evaluator import Evaluator, Result
 
 
@@ -14,9 +14,10 @@ class Slopes:
     """Evaluates the gradient of a root."""
 
     def __init__(self, root: Node, scopes: frozenset[Scope]) -> None:
-        root = derived([root])[0]
-        names = [parameter.name for parameter in parameters([root]) if not parameter.regulator]
-        slopes = dict.fromkeys(names, ZERO) | gradient(root)
+        (full,) = derived([root])
+        root = uncovered([root])[0] if has_formula(root) else full
+        found = gradient(root)
+        slopes = {x.name: found.get(x.name, ZERO) for x in parameters([full]) if not x.regulator}
         self._names, self._evaluator = list(slopes), Evaluator(list(slopes.values()), scopes, root)
 
     def __call__(self, given: Mapping[str, object], compiled: bool = False) -> dict[str, Result]:

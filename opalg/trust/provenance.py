@@ -69,6 +69,16 @@ def kernel_weights(order: Sequence[Node]) -> dict[int, Rational | None]:
     return found
 
 
+def is_linear_in(order: Sequence[Node], part: Node) -> bool:
+    """Whether a root holds a node of its graph only as a plain multiple."""
+    weights: dict[Node, Rational | None] = {order[-1]: 1}
+    for node in reversed(order):
+        if node is part:
+            break
+        _hand_down(node, weights)
+    return weights[part] is not None
+
+
 def _hand_down(node: Node, weights: dict[Node, Rational | None]) -> None:
     """Add a node's weight to those of its inputs. None stands for a use that is not linear."""
     for coefficient, factors in node.terms or [(1, node.args)]:

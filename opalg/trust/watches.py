@@ -8,11 +8,19 @@ from opalg.fock.states import State, ket_text
 from opalg.passes import doubts
 from opalg.passes.doubts import STRONG, STRONG_KEPT
 from opalg.scalar.arithmetic import inverse, norm_squared
+from opalg.scalar.covers import Shortcut
 from opalg.scalar.functions import pseudo_inverse
 from opalg.scalar.marks import Rational, unsigned
 from opalg.scalar.node import ZERO, Node, Op, Watch, dot, weighted
 from opalg.scalar.walk import topological
-from opalg.trust.provenance import generators, inverse_gap, kernel_weights, kets, requested
+from opalg.trust.provenance import (
+    generators,
+    inverse_gap,
+    is_linear_in,
+    kernel_weights,
+    kets,
+    requested,
+)
 
 
 def watches(order: Sequence[Node]) -> list[Watch]:
@@ -57,6 +65,14 @@ def watches(order: Sequence[Node]) -> list[Watch]:
             )
     near_first = [node for node in entries if node in near]
     return found + _shifts(near_first) + _kept(order, near_first) + _virtual(entries, states, near)
+
+
+def screens(order: Sequence[Node]) -> list[Watch] | None:
+    """Those of the shortcuts in a root's graph, or None if it has no shortcut."""
+    found = [node for node in order if type(node.label) is Shortcut]
+    if len(found) == 1 and is_linear_in(order, found[0]) and not generators(order):
+        return [*found[0].label.screens_alone()]
+    return [watch for node in found for watch in node.label.screens()] if found else None
 
 
 def _name(label: Label) -> tuple[object, ...]:

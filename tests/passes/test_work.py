@@ -7,20 +7,23 @@ import pytest
 from models import CASES, EIGHT, ROOT, zeta
 
 import opalg
+from opalg.scalar.covers import derived
 
 
 def operations(quantity):
-    return opalg.numeric.program.Program([quantity._value.node]).tape.operations
+    """Those of its derivation, and those that give its value."""
+    roots = [quantity._value.node]
+    return tuple(opalg.numeric.program.Program(x).tape.operations for x in (derived(roots), roots))
 
 
 @pytest.mark.parametrize(
     ("result", "count"),
     [
-        ("rswt(H, order=4)", 73),
-        ("rswt(H, order=6)", 184),
-        ("rswt(H, order=8)", 435),
-        ("rswt(H, order=12)", 1774),
-        (EIGHT, 110),
+        ("rswt(H, order=4)", (73, 48)),
+        ("rswt(H, order=6)", (184, 84)),
+        ("rswt(H, order=8)", (435, 144)),
+        ("rswt(H, order=12)", (1774, 309)),
+        (EIGHT, (110, 110)),
     ],
 )
 def test_operations_of_the_resonator_zz(result, count):
@@ -29,7 +32,7 @@ def test_operations_of_the_resonator_zz(result, count):
 
 def test_operations_with_counter_rotating_terms():
     model = opalg.load(CASES / "core" / "counter_rotating.ham")
-    assert [operations(model[name]) for name in ("zeta4", "zeta6")] == [362, 2628]
+    assert [operations(model[name]) for name in ("zeta4", "zeta6")] == [(362, 220), (2628, 772)]
 
 
 def test_a_run_imports_no_heavy_library():
