@@ -49,8 +49,8 @@ def ours(kind: str, size: int, method: str) -> Figures:
     return _figures(lambda: series(M, order=ORDER, keep=range(KEPT)).to_numpy(states=range(KEPT)))
 
 
-def theirs(kind: str, size: int) -> Figures:
-    """Pymablock's quickest use that we found: given its blocks, not `subspace_indices`."""
+def theirs(kind: str, size: int, split: bool) -> Figures:
+    """With `subspace_indices`, or in its quickest use that we found: `split` into blocks."""
     from pymablock import block_diagonalize
     from pymablock.series import zero
 
@@ -58,15 +58,20 @@ def theirs(kind: str, size: int) -> Figures:
 
     def couplings(part: slice, levels: sparse.csr_array) -> "np.ndarray | sparse.csr_array":
         if kind == "sparse":
-            return M[part, part] - levels
+            return (M if levels.shape == M.shape else M[part, part]) - levels
         np.fill_diagonal(block := M[part, part].copy(), 0)
         return block
 
     def job() -> np.ndarray:
         levels = M.diagonal().real
-        a, b = (sparse.diags_array(levels[part], format="csr") for part in (low, high))
-        V = [[couplings(low, a), M[low, high]], [M[high, low], couplings(high, b)]]
-        series = block_diagonalize([[[a, zero], [zero, b]], V])[0]
+        if split:
+            a, b = (sparse.diags_array(levels[part], format="csr") for part in (low, high))
+            V = [[couplings(low, a), M[low, high]], [M[high, low], couplings(high, b)]]
+            series = block_diagonalize([[[a, zero], [zero, b]], V])[0]
+        else:
+            bare, indices = sparse.diags_array(levels, format="csr"), np.arange(size) >= KEPT
+            H = [bare, couplings(slice(None), bare)]
+            series = block_diagonalize(H, subspace_indices=indices.astype(int))[0]
         terms = [series[0, 0, k] for k in range(ORDER + 1)]
         return sum(x.toarray() if sparse.issparse(x) else x for x in terms if x is not zero)
 
@@ -75,13 +80,16 @@ def theirs(kind: str, size: int) -> Figures:
 
 def run() -> None:
     """Pymablock's block is that of `swt`. That of `rswt` is turned, and has the same trace."""
-    rows = []
+    uses = {"with `subspace_indices`": False, "given its blocks": True}
+    rows: dict[str, list[list[str]]] = {use: [] for use in uses}
     for kind, size in CASES:
-        peer = side(theirs, kind, size)
         swt, rswt = (side(ours, kind, size, method) for method in ("swt", "rswt"))
-        agree(swt["block"], peer["block"], rel=1e-10, absolute=1e-17)
-        agree(rswt["trace"], peer["trace"], rel=1e-12)
-        times = [versus(mine["time"], peer["time"]) for mine in (rswt, swt)]
-        rows.append([f"{kind}, N = {size:,}", *times, memory(swt, peer)])
-    title = f"{KEPT} kept states of a numerical matrix at order {ORDER}, opalg / Pymablock"
-    table(title, ["matrix", "rswt", "swt", "peak memory"], rows)
+        for use, split in uses.items():
+            peer = side(theirs, kind, size, split)
+            agree(swt["block"], peer["block"], rel=1e-10, absolute=1e-17)
+            agree(rswt["trace"], peer["trace"], rel=1e-12)
+            times = [versus(mine["time"], peer["time"]) for mine in (rswt, swt)]
+            rows[use].append([f"{kind}, N = {size:,}", *times, memory(swt, peer)])
+    for use in uses:
+        title = f"{KEPT} kept states at order {ORDER}, opalg / Pymablock {use}"
+        table(title, ["matrix", "rswt", "swt", "peak memory"], rows[use])

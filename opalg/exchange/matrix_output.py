@@ -62,6 +62,9 @@ def to_sparse(X: Operand, given: Mapping[str, object], rows: Rows) -> "sparse.cs
     index, basis = {state: at for at, state in enumerate(states)}, Basis()
     if len(index) < len(states):
         raise ModelError("a state is listed twice")
+    if states and (numbers := recipe.matrix(basis).numbers(states)) is not None:
+        Evaluator([], X.origin.scopes).one_point(given)
+        return numbers
     neighbours, entries = recipe.matrix(basis).neighbours, {}
     signs = {state: listing_sign(state, recipe.space) for state in states}
     # The neighbours of a state in a large array can take far longer to list than a block to read.

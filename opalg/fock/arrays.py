@@ -19,21 +19,22 @@ Sizes: TypeAlias = NDArray[np.float64]
 _ROUNDING = 1e-13
 # A tile and its mirror image fit the processor's cache together.
 _TILE = 128
+_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Array(ABC):
     """A private copy of a finite square matrix. Its couplings are the entries off the diagonal."""
 
-    diagonal: Numbers
+    #: The number of rows.
+    size: int
     #: The first entry that is not the conjugate of its mirror image.
     unmatched: tuple[int, int] | None = None
     #: Whether any entry is not real.
     is_complex: bool
 
-    @property
-    def size(self) -> int:
-        """The number of rows."""
-        return len(self.diagonal)
+    @abstractmethod
+    def diagonal(self, rows: Indices) -> Numbers:
+        """Some of its diagonal entries."""
 
     @abstractmethod
     def entry(self, i: int, j: int) -> complex:
@@ -84,37 +85,42 @@ class Dense(Array):
         if given.dtype.kind == "c" and not (given.imag[0].any() or given.imag.any()):
             given = given.real
         self._rest = rest = np.array(given, complex if given.dtype.kind == "c" else float)
-        self.diagonal, self.is_complex = rest.diagonal().copy(), rest.dtype.kind == "c"
+        self._diagonal, self.is_complex = rest.diagonal().copy(), rest.dtype.kind == "c"
+        self.size = len(rest)
         np.fill_diagonal(rest, 0)
-        cuts = [slice(at, at + _TILE) for at in range(0, len(rest), _TILE)]
-        sizes, uneven = [], []
-        for at, a in enumerate(cuts):
-            for b in cuts[at:]:
-                sizes.append(np.abs(rest[a, b]).max())
-                if not (rest[a, b] == rest[b, a].T.conj()).all():
-                    sizes.append(np.abs(rest[b, a]).max())
-                    uneven.append((a, b))
-        self._largest = np.max(sizes)
-        scale = np.max([self._largest, np.abs(self.diagonal).max()])
-        if not np.isfinite(scale) and not (finite := np.isfinite(given)).all():
+        parts = (rest.T if rest.flags.f_contiguous else rest).view(float)
+        with np.errstate(all="ignore"):
+            squares = (parts[:, None] @ parts[:, :, None]).ravel()
+        #: If it is Hermitian, these bound the couplings of each state, though squares underflow.
+        self._bounds = np.sqrt(squares + 2 * self.size * np.finfo(float).tiny) * (1 + _ROUNDING)
+        suspect = not np.isfinite(np.r_[squares, self._diagonal]).all()
+        if suspect and not (finite := np.isfinite(given)).all():
             raise _not_finite(*divmod(int(finite.argmin()), self.size))
-        if 2 * np.abs(self.diagonal.imag).max() > _ROUNDING * scale or any(
-            np.abs(rest[a, b] - rest[b, a].T.conj()).max() > _ROUNDING * scale for a, b in uneven
+        cuts = [slice(at, at + _TILE) for at in range(0, self.size, _TILE)]
+        tiles = [(a, b) for at, a in enumerate(cuts) for b in cuts[at:]]
+        uneven = [(a, b) for a, b in tiles if not (rest[a, b] == rest[b, a].T.conj()).all()]
+        faults = [np.abs(rest[a, b] - rest[b, a].T.conj()).max() for a, b in uneven]
+        fault = max([2 * np.abs(self._diagonal.imag).max(), *faults])
+        if fault > _ROUNDING * np.abs(self._diagonal).max() and all(
+            fault > _ROUNDING * np.abs(rest[a]).max() for a in cuts
         ):
             differs = rest != rest.T.conj()
-            np.fill_diagonal(differs, self.diagonal.imag != 0)
+            np.fill_diagonal(differs, self._diagonal.imag != 0)
             self.unmatched = divmod(int((differs & (given != 0)).argmax()), self.size)
             return
-        self.diagonal = self.diagonal.real
+        self._diagonal = self._diagonal.real
         for a, b in uneven:
             mean = (rest[a, b] + rest[b, a].T.conj()) / 2
             rest[a, b], rest[b, a] = mean, mean.T.conj()
 
+    def diagonal(self, rows: Indices) -> Numbers:
+        return self._diagonal[rows]
+
     def entry(self, i: int, j: int) -> complex:
-        return complex(self.diagonal[i] if i == j else self._rest[i, j])
+        return complex(self._diagonal[i] if i == j else self._rest[i, j])
 
     def compressed(self) -> sparse.csr_array:
-        return sparse.csr_array(self._rest + np.diag(self.diagonal))
+        return sparse.csr_array(self._rest + np.diag(self._diagonal))
 
     def linked(self, rows: Indices) -> NDArray[np.bool_]:
         found = np.zeros(self.size, bool)
@@ -137,10 +143,9 @@ class Dense(Array):
             return lambda vectors: vectors @ part
 
         def multiply(vectors: Numbers) -> Numbers:
-            padded = np.zeros((len(vectors), self.size), vectors.dtype)
-            padded[:, rows] = vectors
-            product: Numbers = (padded @ self._rest).take(columns, axis=1)
-            return product
+            padded = np.zeros((self.size, len(vectors)), vectors.dtype)
+            padded[rows] = vectors.T
+            return np.ascontiguousarray((self._rest.T @ padded)[columns].T)
 
         return multiply
 
@@ -148,7 +153,8 @@ class Dense(Array):
         self, rows: Indices, columns: Indices, row_bounds: Sizes, column_bounds: Sizes
     ) -> tuple[Sizes, Indices]:
         sizes, ends = np.zeros(len(rows)), np.zeros(len(rows), np.intp)
-        down, across = (np.flatnonzero(x < self._largest) for x in (row_bounds, column_bounds))
+        down = np.flatnonzero(row_bounds < self._bounds[rows])
+        across = np.flatnonzero(column_bounds < self._bounds[columns])
         for at in range(0, len(down) if len(across) else 0, _TILE):
             some = down[at : at + _TILE]
             part = np.abs(self.couplings(rows[some], columns[across]))
@@ -163,23 +169,21 @@ class Sparse(Array):
     def __init__(self, given: sparse.sparray) -> None:
         whole = sparse.csr_array(given, dtype=np.result_type(given.dtype, float), copy=True)
         whole.sum_duplicates()
+        self.size = whole.shape[0]
         if whole.dtype.kind == "c" and not whole.data.imag.any():
             whole = whole.real.copy()
         if not whole.data.all():
             whole.eliminate_zeros()
         check_finite(whole)
-        mirror = whole.T.tocsr()
-        if not (
-            np.array_equal(whole.indices, mirror.indices)
-            and np.array_equal(whole.indptr, mirror.indptr)
-            and np.array_equal(whole.data, mirror.data.conj())
-        ):
+        if not _is_hermitian(whole):
             whole = evened(whole)
             if (differs := whole.multiply(whole != whole.conj().T).tocoo()).nnz:
                 self.unmatched = min(zip(differs.row.tolist(), differs.col.tolist(), strict=True))
         self._whole, self.is_complex = whole, whole.dtype.kind == "c"
-        self._links = abs(whole) + abs(mirror) if self.unmatched else whole
-        self.diagonal = whole.diagonal() if self.unmatched else whole.diagonal().real
+        self._links = abs(whole) + abs(whole.T) if self.unmatched else whole
+
+    def diagonal(self, rows: Indices) -> Numbers:
+        return np.asarray(self._whole[rows, rows]).ravel() if len(rows) else np.zeros(0)
 
     def entry(self, i: int, j: int) -> complex:
         whole = self._whole
@@ -221,6 +225,29 @@ class Sparse(Array):
         some, first = np.unique(part.row[past], return_index=True)
         sizes[some], ends[some] = part.data[past[first]], part.col[past[first]]
         return sizes, ends
+
+
+def _is_hermitian(matrix: sparse.csr_array) -> bool:
+    """Freivalds's test on the bits of the entries, in a tenth of the time of transposing them.
+
+    The matrix and its adjoint multiply one random vector modulo 2^64, so no rounding hides a fault.
+    """
+
+    def words(values: Numbers) -> NDArray[np.uint64]:
+        # A sign alone is the top bit, which half of all products would lose.
+        bits = values.view(np.uint64)
+        mixed = bits >> np.uint64(32)
+        mixed ^= bits
+        return mixed
+
+    own = mirrored = words(matrix.data.real)
+    if matrix.dtype.kind == "c":
+        # Adding 0.0 takes the sign off a zero.
+        own, mirrored = (own + _ODD * words(x + 0.0) for x in (matrix.data.imag, -matrix.data.imag))
+    vector = np.random.default_rng(0).integers(2**64, size=matrix.shape[0], dtype=np.uint64)
+    rows = sparse.csr_array((own, matrix.indices, matrix.indptr), matrix.shape)
+    columns = sparse.csc_array((mirrored, matrix.indices, matrix.indptr), matrix.shape)
+    return bool(np.array_equal(rows @ vector, columns @ vector))
 
 
 def _not_finite(i: int, j: int) -> ModelError:

@@ -1,6 +1,7 @@
 """The lazy, order-graded matrix, and the plain ways of making one from others."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from opalg.algebra.polynomial import are_conjugate
 from opalg.fock.labels import Label, Stage
@@ -9,6 +10,9 @@ from opalg.scalar.arithmetic import conj, re
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import ZERO, Node, Op, dot, weighted
 from opalg.scalar.walk import rebuild, topological
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 PairTest = Callable[[State, State], bool]
 
@@ -60,6 +64,10 @@ class Matrix:
         if found is None:
             found = self._reached[i, k] = self.compute_reach(i, k) if k in self.orders else set()
         return found
+
+    def numbers(self, states: Sequence[State]) -> "sparse.csr_array | None":
+        """Its entries between these states, if they are at hand without nodes and in no doubt."""
+        return None
 
     def itself(self) -> "Matrix":
         """The matrix, even through a weak proxy, which cannot be a key."""

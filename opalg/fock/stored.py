@@ -14,6 +14,8 @@ from opalg.scalar.node import IMAG, Node, const
 from opalg.units import as_typed
 
 if TYPE_CHECKING:
+    from scipy import sparse
+
     from opalg.fock.arrays import Array
 
 
@@ -74,6 +76,12 @@ class Stored(Embedded):
     def __init__(self, array: "Array", numbering: Numbering, stage: Stage | None) -> None:
         super().__init__(_Entries(array, numbering), frozenset(numbering.modes), stage)
         self.array, self.numbering = array, numbering
+
+    def numbers(self, states: Sequence[State]) -> "sparse.csr_array | None":
+        if any(mode not in self.modes for state in states for mode, _ in state):
+            return None
+        rows = [self.numbering.index(state) for state in states]
+        return self.array.compressed()[rows][:, rows]
 
     def energy(self, state: State) -> Node:
         """A diagonal element."""

@@ -4,17 +4,21 @@ Such a kernel also gives each value from runs with noise, far above that of roun
 The result is worked out from each run, so any cancellation between the values shows.
 """
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
+from fractions import Fraction
 
 from opalg.derivation.lock import deriving
 from opalg.errors import LimitError
+from opalg.passes.doubts import EIGHT_DIGITS
 from opalg.scalar.arithmetic import add, multiply, subtract
 from opalg.scalar.functions import absolute, pseudo_inverse
-from opalg.scalar.node import Node, Op, Watch, calls
+from opalg.scalar.node import IMAG, Node, Op, Watch, calls, const
 from opalg.scalar.walk import substitute, topological
 
-_EIGHT_DIGITS = 1e-8
+# A larger weight may be no double.
+_PLAIN = 10**100
 
 
 def rough(order: Sequence[Node]) -> list[Node]:
@@ -31,18 +35,49 @@ def _lost(share: str) -> str:
 
 
 def rounding_watches(root: Node) -> list[Watch]:
-    """For each run with noise, how far it moves the root."""
-    nodes = rough(topological([root]))
-    found = []
-    for run in zip(
-        *(calls(x.data[0], x.args, x.data[0].shaken(x.data[1])) for x in nodes), strict=True
-    ):
-        change = absolute(
-            subtract(substitute([root], dict(zip(nodes, run, strict=True)).get)[0], root)
+    """How far the runs with noise move the root, as a share of its size."""
+    order = topological([root])
+    if not (nodes := rough(order)):
+        return []
+    if (largest := _linear_change(order, nodes)) is not None:
+        changes = [const(Fraction(largest))]
+    else:
+        runs = zip(
+            *(calls(x.data[0], x.args, x.data[0].shaken(x.data[1])) for x in nodes), strict=True
         )
-        share = multiply(change, pseudo_inverse(add(absolute(root), change)))
-        found.append(Watch(share, _EIGHT_DIGITS, _lost))
-    return found
+        moved = (substitute([root], dict(zip(nodes, run, strict=True)).get)[0] for run in runs)
+        changes = [absolute(subtract(x, root)) for x in moved]
+    shares = (multiply(x, pseudo_inverse(add(absolute(root), x))) for x in changes)
+    return [Watch(share, EIGHT_DIGITS, _lost) for share in shares]
+
+
+def _linear_change(order: Sequence[Node], nodes: Sequence[Node]) -> float | None:
+    """The most that a run moves a root that is a fixed sum of those results, as an element is."""
+    changes: dict[Node, list[complex]] = {}
+    for node in nodes:
+        kernel, key = node.data
+        plain, *others = kernel.run([[1.0]], [key, *kernel.shaken(key)])[:, 0].tolist()
+        changes[node] = [x - plain for x in others]
+    for node in order:
+        if changes.keys().isdisjoint(node.inputs()):
+            continue
+        if node.op is Op.CONJ:
+            changes[node] = [x.conjugate() for x in changes[node.args[0]]]
+            continue
+        terms = [(c, xs) for c, xs in node.terms if not changes.keys().isdisjoint(xs)]
+        if not terms or any(
+            len(xs) - xs.count(IMAG) > 1 or not -_PLAIN < c < _PLAIN for c, xs in terms
+        ):
+            return None
+        parts = [
+            [c * 1j ** xs.count(IMAG) * change for change in changes[x]]
+            for c, xs in terms
+            for x in xs
+            if x is not IMAG
+        ]
+        changes[node] = [sum(run) for run in zip(*parts, strict=True)]
+    sizes = [abs(x) for x in changes[order[-1]]]
+    return max(sizes) if all(map(math.isfinite, sizes)) else None
 
 
 @deriving

@@ -85,6 +85,8 @@ def test_each_method_gives_its_own_block_and_frame(both, method, choice, complex
         lambda: method(given, order=7 - 2 * complex_, **choice).to_numpy(states=[1, 4, 2])
     )
     assert abs(nodes - arrays).max() < 1e-15
+    result = method(given, order=7 - 2 * complex_, **choice)
+    assert result.to_numpy(states=[4, 1]) == pytest.approx(nodes[1::-1, 1::-1], rel=1e-13)
     nodes, arrays = both(
         lambda: opalg.transform(X, method(given, order=4, **choice)).to_numpy(states=[1, 4])
     )
@@ -287,6 +289,23 @@ def test_bad_input_has_the_errors_of_a_small_matrix(both, form):
     M[1, 2] *= 1 + 1e-14
     nodes, arrays = both(lambda: opalg.from_matrix(form(M)).to_numpy())
     assert (nodes == arrays).all() and (arrays == arrays.T).all()
+
+
+@pytest.mark.parametrize("unit", [1, 1j])
+def test_no_fault_of_a_large_matrix_passes_for_hermitian(unit):
+    ring = np.roll(np.eye(300), 1, axis=1)
+    twisted = ring - ring.T if unit == 1 else ring + ring.T
+    for form in (np.array, np.asfortranarray, sparse.csr_array):
+        with pytest.raises(opalg.ModelError, match=r"between \|0> and \|1> are not"):
+            opalg.rswt(form(np.diag(np.arange(300)) + unit * twisted), order=2)
+
+
+def test_a_qobj_brings_its_dims():
+    qutip = pytest.importorskip("qutip")
+    a, b = qutip.destroy(20) & qutip.qeye(20), qutip.qeye(20) & qutip.destroy(20)
+    H = 5 * a.dag() * a + 7 * b.dag() * b + 0.1j * (a.dag() * b - b.dag() * a)
+    assert opalg.rswt(H, order=4)["10", "10"].evaluate() == pytest.approx(4.9950125, rel=1e-14)
+    assert abs(opalg.from_matrix(H).to_numpy() - H.full()).max() == 0
 
 
 def test_results_outlive_the_array_and_pickle():

@@ -31,7 +31,7 @@ class Region:
         self.states = np.concatenate([listed, self.rest])
         #: The distance of each state from the nearest listed one.
         self.distances = distances[self.states]
-        self.energies = array.diagonal[self.states].real
+        self.energies = array.diagonal(self.states).real
         self._spent, self._shaken, self._limit = 0, 0, limits.get("operations")
         self.spend(4 * RUNS * len(listed) * len(self.states))
         #: Which pairs of listed states lie in different blocks.

@@ -1,13 +1,14 @@
 """The outcome of a strict series on an array: kernels where there are any, and else nodes."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from opalg.bounds import limits
 from opalg.errors import LimitError, PoleError
@@ -17,6 +18,7 @@ from opalg.fock.matrix import Matrix
 from opalg.fock.spectators import join, split
 from opalg.fock.states import State
 from opalg.fock.stored import Stored
+from opalg.passes.doubts import EIGHT_DIGITS
 from opalg.passes.outcome import Outcome
 from opalg.passes.selection import Blocks, Keep, Selection
 from opalg.passes.thin.kernel import Entry, Formulas
@@ -77,19 +79,23 @@ class ArraySeries:
         row = self.numbering.index(state)
         return row if self.selection.everything or row in self._blocks else None
 
+    def place(self, row: int) -> int:
+        """Where a row is in its solution."""
+        return self._places.get(row, 0)
+
     @lazy
     def _plan(self) -> tuple[Selection, Outcome]:
         if not self.selection.everything:
             return self.selection, self.nodes
         return (one := Keep([], self.modes)), self.derive(one, False)
 
-    def solution(self, row: int, frame: bool) -> tuple[_Solution, int]:
-        """The block or the rows of U that hold a state, and its place in them."""
+    def solution(self, row: int, frame: bool) -> _Solution:
+        """The block or the rows of U that hold a state."""
         group = row if self.selection.everything else None
         if (group, frame) not in self._solutions:
             with np.errstate(all="ignore"):
                 self._solutions[group, frame] = self._solve(group, frame)
-        return self._solutions[group, frame], self._places.get(row, 0)
+        return self._solutions[group, frame]
 
     def _solve(self, group: int | None, frame: bool) -> _Solution:
         order, blocks = self.order, self._blocks if group is None else {group: 0}
@@ -102,6 +108,8 @@ class ArraySeries:
             values = np.stack(reader.frame([step.generator for step in plan.steps], order), axis=1)
         else:
             values = np.zeros((RUNS, order + 1, *region.apart.shape), region.couplings.dtype)
+            values[:, 0] = np.diag(region.energies[: len(blocks)])
+            region.shake(values[:, 0])
             for k in range(1, order + 1):
                 if (corner := reader.corner(plan.matrix, k)) is not None:
                     values[:, k] = corner
@@ -139,6 +147,25 @@ class _Kernels(Matrix):
     @abstractmethod
     def solve(self, i: int, j: int) -> tuple[Numbers, list[Doubt], int]:
         """An entry by run and order, its doubts, and its cost in nodes."""
+
+    @abstractmethod
+    def block(self, i: int, j: int) -> tuple[Numbers, bool]:
+        """By run and order the block that holds an entry, and whether it is clear of doubts."""
+
+    def numbers(self, states: Sequence[State]) -> sparse.csr_array | None:
+        series = self.series
+        if any(mode not in series.modes for state in states for mode, _ in state):
+            return None
+        rows = [row for state in states if (row := series.row(state)) is not None]
+        if len(rows) < len(states) or series.selection.everything:
+            return None
+        values, clear = self.block(rows[0], rows[0])
+        places = [series.place(row) for row in rows]
+        runs = values.sum(axis=1)[:, places][:, :, places]
+        if not clear or not (np.abs(runs - runs[0]) <= EIGHT_DIGITS * np.abs(runs[0])).all():
+            return None
+        found = (runs[0] + runs[0].conj().T) / 2 if self.symmetry > 0 else runs[0]
+        return sparse.csr_array(found if found.imag.any() else found.real)
 
     def compute(self, i: State, j: State, k: int) -> Node:
         series = self.series
@@ -178,8 +205,12 @@ class _Result(_Kernels):
         super().__init__(series, series.nodes.matrix, formulas)
 
     def solve(self, i: int, j: int) -> tuple[Numbers, list[Doubt], int]:
-        (found, a), (_, b) = self.series.solution(i, False), self.series.solution(j, False)
+        found, a, b = self.series.solution(i, False), self.series.place(i), self.series.place(j)
         return found.values[:, :, a, b], found.survey.doubts(a, b), found.cost
+
+    def block(self, i: int, j: int) -> tuple[Numbers, bool]:
+        found = self.series.solution(i, False)
+        return found.values, found.survey.clear
 
     def compute(self, i: State, j: State, k: int) -> Node:
         return ZERO if self.series.selection.removes(i, j) else super().compute(i, j, k)
@@ -203,15 +234,20 @@ class _Carried(_Kernels):
         self.X = X.array
         self._blocks: dict[tuple[int, int], Numbers] = {}
 
-    def solve(self, i: int, j: int) -> tuple[Numbers, list[Doubt], int]:
-        (left, a), (right, b) = self.series.solution(i, True), self.series.solution(j, True)
+    def block(self, i: int, j: int) -> tuple[Numbers, bool]:
+        left, right = self.series.solution(i, True), self.series.solution(j, True)
         key = (i, j) if self.series.selection.everything else (0, 0)
         if key not in self._blocks:
             with np.errstate(all="ignore"):
                 self._blocks[key] = np.stack(list(_sandwich(left, self.X, right)), axis=1)
+        return self._blocks[key], left.survey.clear and right.survey.clear
+
+    def solve(self, i: int, j: int) -> tuple[Numbers, list[Doubt], int]:
+        left, right = self.series.solution(i, True), self.series.solution(j, True)
+        a, b = self.series.place(i), self.series.place(j)
         doubts = left.survey.doubts(a, None) + right.survey.doubts(b, None) * (i != j)
         cost = max(left.cost, right.cost, self.X.count(left.states) * left.values.shape[2])
-        return self._blocks[key][:, :, a, b], doubts, cost
+        return self.block(i, j)[0][:, :, a, b], doubts, cost
 
 
 def _sandwich(left: _Solution, X: Array, right: _Solution) -> Iterator[Numbers]:
@@ -219,7 +255,7 @@ def _sandwich(left: _Solution, X: Array, right: _Solution) -> Iterator[Numbers]:
     rows = left.values.reshape(-1, len(left.states))
     product = X.multiplier(left.states, right.states)(rows)
     shared, here, there = np.intersect1d(left.states, right.states, True, return_indices=True)
-    product[:, there] = product[:, there] + rows[:, here] * X.diagonal[shared]
+    product[:, there] = product[:, there] + rows[:, here] * X.diagonal(shared)
     product = product.reshape(*left.values.shape[:3], -1)
     for k in range(product.shape[1]):
         yield np.sum([product[:, a] @ dagger(right.values[:, k - a]) for a in range(k + 1)], axis=0)

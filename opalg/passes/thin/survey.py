@@ -60,6 +60,11 @@ class Survey:
             for row in (region.listed if self._groups else ())
         ]
 
+    @property
+    def clear(self) -> bool:
+        """Whether nothing is doubtful."""
+        return not self._groups
+
     def doubts(self, bra: int, ket: int | None) -> list[Doubt]:
         """Those of an entry between two listed states, or without a ket, of a row of U."""
         found = []
