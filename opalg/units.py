@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 import sys
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
@@ -12,6 +13,15 @@ from opalg.errors import ModelError, ParameterError, nearest
 from opalg.names import canonical_text
 
 UNITS = {"Hz": 1, "kHz": 10**3, "MHz": 10**6, "GHz": 10**9, "THz": 10**12}
+FREQUENCY, CAPACITANCE, INDUCTANCE = "a frequency", "a capacitance", "an inductance"
+_PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "": 0}
+#: The units that do not depend on the model's: what each measures, and its size in fF or nH.
+CIRCUIT_UNITS = {
+    prefix + letter: (measure, Fraction(10) ** (power - base))
+    for letter, measure, base, least in (("F", CAPACITANCE, -15, -18), ("H", INDUCTANCE, -9, -12))
+    for prefix, power in _PREFIXES.items()
+    if power >= least
+}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]*)\s*")
 _LARGEST = int(sys.float_info.max)
 _LONGEST_NUMBER = 300
@@ -44,9 +54,39 @@ def known_unit(name: str) -> str:
     return name
 
 
+def measured_by(suffix: str) -> str:
+    """What a unit measures."""
+    if suffix in CIRCUIT_UNITS:
+        return CIRCUIT_UNITS[suffix][0]
+    if suffix not in UNITS:
+        raise ModelError(
+            f"unknown unit {suffix}: the units are {', '.join(UNITS)}, aF to F and pH to H"
+            + nearest(suffix, [*UNITS, *CIRCUIT_UNITS])
+        )
+    return FREQUENCY
+
+
+def measure_of(value: object) -> str | None:
+    """What a text such as `12 nH` measures, if it names a unit."""
+    match = _match(value) if isinstance(value, str) else None
+    return measured_by(match[2]) if match and match[2] else None
+
+
+def agreed(what: str, wanted: str | None, given: str | None) -> str | None:
+    """The measure of something that has both, either of which may be unknown."""
+    if wanted and given and wanted != given:
+        raise ModelError(f"{what} must be {wanted}, and is given {given}")
+    return wanted or given
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return _QUANTITY.fullmatch(canonical_text(text).replace("−", "-"))
+
+
 def convert(value: Fraction, suffix: str, unit: str | None) -> Fraction:
-    """A value written with a unit suffix, in the model's unit."""
-    known_unit(suffix)
+    """A value written with a unit suffix, in the model's unit, or else in fF or nH."""
+    if measured_by(suffix) != FREQUENCY:
+        return value * CIRCUIT_UNITS[suffix][1]
     if unit is None:
         raise ModelError(
             f"{suffix} needs a unit line in the model, such as `unit GHz` (in Python, unit=)"
@@ -56,8 +96,7 @@ def convert(value: Fraction, suffix: str, unit: str | None) -> Fraction:
 
 def read_number(text: str, unit: str | None) -> Fraction:
     """A number written as `0.04` or `40 MHz`."""
-    match = _QUANTITY.fullmatch(canonical_text(text).replace("−", "-"))
-    if not match:
+    if not (match := _match(text)):
         raise ModelError(f"{text!r} is not a finite number, such as 0.04 or 40MHz")
     return convert(decimal(match[1]), match[2], unit) if match[2] else decimal(match[1])
 
@@ -74,10 +113,13 @@ def exact_real(value: object) -> int | Fraction | None:
     return None
 
 
-def parameter_value(name: str, value: object, unit: str | None) -> int | Fraction:
-    """One value of a parameter, from a number or a text."""
+def parameter_value(
+    name: str, value: object, unit: str | None, measure: str | None = None
+) -> int | Fraction:
+    """One value of a parameter, from a number or a text. A unit must be one of its measure."""
     if isinstance(value, str):
         try:
+            agreed("it", measure, measure_of(value))
             return read_number(value, unit)
         except ModelError as fault:
             raise ParameterError(f"the value given for {name}: {fault.message}") from None
@@ -87,3 +129,14 @@ def parameter_value(name: str, value: object, unit: str | None) -> int | Fractio
     if not -_LARGEST <= exact <= _LARGEST:
         raise ParameterError(f"the value of {name} is past 1.8e308, the largest that a float holds")
     return exact
+
+
+def range_ends(
+    name: str, ends: Iterable[object], unit: str | None, measure: str | None
+) -> list[Fraction]:
+    """The ends of a range, whose units must measure the same."""
+    found = []
+    for end in ends:
+        found.append(Fraction(parameter_value(name, end, unit, measure)))
+        measure = measure or measure_of(end)
+    return found

@@ -21,7 +21,7 @@ from opalg.exchange.saved_graphs import restore
 from opalg.names import canonical
 from opalg.scalar.node import Parameter, const
 from opalg.scalar.scope import Origin, Scope, find_parameter
-from opalg.units import convert
+from opalg.units import convert, measure_of, measured_by, parameter_value
 
 #: The kinds of subsystem, by the word that declares each.
 KINDS: dict[str, type[Mode]] = {
@@ -60,10 +60,14 @@ class Declarations:
         return Operator(declare(KINDS[word].new(name, levels), self._space))
 
     def parameter(
-        self, name: str, default: int | Fraction | None, like: Quantity | None
+        self, name: str, default: int | Fraction | None, like: Quantity | None, given: object = None
     ) -> Quantity:
-        """A new parameter, which is an energy if the default that it was written with is one."""
-        parameter = self._scope.parameters[canonical(name)] = Parameter(name, default)
+        """A new parameter, which measures what its written default does, or the value `given` it."""
+        written = None if like is None else like._value.origin.measure
+        if given is not None:
+            parameter_value(name, given, self.unit, written)
+        parameter = Parameter(name, default, measure=written or measure_of(given))
+        self._scope.parameters[canonical(name)] = parameter
         energy = None if like is None else like._value.origin.energy or None
         return Quantity(parameter_in(self._scope, parameter, energy))
 
@@ -75,7 +79,8 @@ class Declarations:
         """A literal, with its unit if it has one."""
         if suffix is None:
             return Quantity(Scalar(const(value), Origin()))
-        return Quantity(Scalar(const(convert(value, suffix, self.unit)), Origin(energy=1)))
+        origin = Origin.measuring(measured_by(suffix))
+        return Quantity(Scalar(const(convert(value, suffix, self.unit)), origin))
 
     def called(self, value: Expression, name: str) -> Expression:
         """The value under a name, and accepting all the model's parameters."""

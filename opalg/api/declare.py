@@ -21,7 +21,7 @@ from opalg.errors import ModelError
 from opalg.names import check_name
 from opalg.scalar.node import Parameter
 from opalg.scalar.scope import Scope
-from opalg.units import known_unit, parameter_value
+from opalg.units import known_unit, measure_of, parameter_value
 
 
 def _declare(names: str, kind: type[Mode], levels: object = None) -> Any:
@@ -107,9 +107,11 @@ def param(name: str, default: object = None, unit: str | None = None) -> Quantit
     """
     check_name(name)
     unit = None if unit is None else known_unit(unit)
+    measure = None
     if isinstance(default, Quantity):
-        default = default.evaluate()
+        default, measure = default.evaluate(), default._value.origin.measure
     parameter = Parameter(name, None if default is None else parameter_value(name, default, unit))
+    parameter.measure = measure or measure_of(default)
     scope = Scope([parameter])
     scope.unit = unit
     return Quantity(parameter_in(scope, parameter))

@@ -54,6 +54,11 @@ def total(values: Sequence[Value]) -> Value:
     energies = [value.origin.energy for value in values]
     energy = next((e for e in energies if e), None if None in energies else 0)
     origin = merged([value.origin for value in values], energy)
+    if any(value.origin.circuit for value in values):
+        measures = sorted(set(filter(None, (value.origin.measure for value in values))))
+        if len(measures) > 1:
+            raise ModelError(f"this adds {measures[0]} and {measures[1]}")
+        origin = Origin.measuring(measures[0], origin.scopes)
     nodes = [value.node for value in values if isinstance(value, Scalar)]
     if len(nodes) == len(values):
         return Scalar(add(*nodes), origin)
@@ -71,6 +76,8 @@ def product(left: Value, right: Value) -> Value:
     """left * right."""
     a, b = left.origin.energy, right.origin.energy
     origin = merged((left.origin, right.origin), None if a is None or b is None else a + b)
+    if 0 in (a, b) and (circuit := left.origin.circuit or right.origin.circuit):
+        origin = Origin.measuring(circuit, origin.scopes)
     if isinstance(left, Scalar) and isinstance(right, Scalar):
         return Scalar(multiply(left.node, right.node), origin)
     if isinstance(left, Derived) or isinstance(right, Derived):

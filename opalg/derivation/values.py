@@ -18,6 +18,7 @@ from opalg.scalar.node import ZERO, Node, Op, Parameter, symbol
 from opalg.scalar.scope import Origin, Scope
 from opalg.scalar.walk import parameters
 from opalg.threads import lazy
+from opalg.units import FREQUENCY
 
 _NOWHERE = Space()
 
@@ -31,7 +32,7 @@ class _Value:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), name=name)
         if not scopes <= self.origin.scopes:
-            twin.origin = Origin(scopes | self.origin.scopes, self.origin.energy)
+            twin.origin = self.origin._replace(scopes=scopes | self.origin.scopes)
         return twin
 
 
@@ -131,7 +132,8 @@ Value = Scalar | Explicit | Derived
 
 def parameter_in(scope: Scope, parameter: Parameter, energy: int | None = None) -> Scalar:
     """A parameter of this scope as a value."""
-    return Scalar(symbol(parameter), Origin(frozenset([scope]), energy))
+    circuit = None if parameter.measure == FREQUENCY else parameter.measure
+    return Scalar(symbol(parameter), Origin(frozenset([scope]), energy, circuit))
 
 
 def lowering(mode: Mode, space: Space) -> Explicit:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from opalg.errors import ParameterError
 from opalg.scalar.marks import Rational
 from opalg.trust.evaluator import WORTH_COMPILING, Batch, Evaluator, real_array
-from opalg.units import parameter_value
+from opalg.units import parameter_value, range_ends
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Evenly:
 Axis = Evenly | NDArray[np.float64]
 
 
-def read_axis(name: str, spec: object, unit: str | None) -> Axis:
+def read_axis(name: str, spec: object, unit: str | None, measure: str | None = None) -> Axis:
     """The values of `"start:stop:count"` or of an array, to be indexed by arrays."""
     if isinstance(spec, tuple) and len(spec) == 3:
         raise ParameterError(
@@ -56,7 +56,7 @@ def read_axis(name: str, spec: object, unit: str | None) -> Axis:
     count = parameter_value(name, parts[2], None) if len(parts) == 3 else 0
     if count < 1 or count.denominator != 1 or count > 2**53:
         raise ParameterError(f"the axis {name} should be start:stop:count, as in 0:0.1:200")
-    start, stop = (Fraction(parameter_value(name, x, unit)) for x in parts[:2])
+    start, stop = range_ends(name, parts[:2], unit, measure)
     return Evenly(start, stop, int(count))
 
 

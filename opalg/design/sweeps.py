@@ -22,7 +22,7 @@ from opalg.design.grids import Grid, read_axis, run_remotely
 from opalg.design.sweep_files import Columns, Run, write_csv, write_npz
 from opalg.errors import ModelError, OpalgError, OpalgWarning, ParameterError
 from opalg.files.writing import file_format, replacing
-from opalg.scalar.scope import Scope, find_parameter, merged, unit_of
+from opalg.scalar.scope import Scope, find_parameter, merged, unit_of, units_of
 from opalg.scalar.walk import has_formula
 from opalg.threads import lazy
 from opalg.trust.evaluator import Batch, Evaluator, cores, warn_of_points
@@ -55,7 +55,7 @@ class Sweep(Mapping[str, NDArray[np.inexact]]):
         scopes = merged([x.origin for x in outputs.values()], None).scopes
         self._unit = unit_of(scopes)
         axes = {
-            find_parameter(name, scopes).name: read_axis(name, x, self._unit)
+            find_parameter(name, scopes).name: read_axis(name, x, *units_of(name, scopes))
             for name, x in over.items()
         }
         fixed = Evaluator([], scopes).one_point(values)

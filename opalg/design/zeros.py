@@ -18,9 +18,9 @@ from opalg.numeric.noise import kernel_noise
 from opalg.numeric.tape import Tape
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op
-from opalg.scalar.scope import Scope, find_parameter, unit_of
+from opalg.scalar.scope import Scope, find_parameter, units_of
 from opalg.trust.evaluator import Evaluator
-from opalg.units import as_typed, parameter_value
+from opalg.units import as_typed, range_ends
 
 Reals = NDArray[np.float64]
 Curve = Callable[[Reals], NDArray[np.inexact]]
@@ -43,7 +43,7 @@ def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> lis
         raise ParameterError("solve takes one parameter with a range, as in Delta1=(-1, -0.2)")
     evaluator, name = Evaluator([root], scopes), find_parameter(ranges[0], scopes).name
     fixed = evaluator.one_point({key: value for key, value in given.items() if key != ranges[0]})
-    low, high = sorted(float(parameter_value(name, x, unit_of(scopes))) for x in given[ranges[0]])
+    low, high = sorted(map(float, range_ends(name, given[ranges[0]], *units_of(name, scopes))))
     if low == high or not np.isfinite(high - low):
         raise ParameterError(f"the range of {name} must have two different ends")
     program = evaluator.program(False)

@@ -14,14 +14,18 @@ from opalg.errors import ModelError, nearest, warn
 from opalg.names import canonical, canonical_text
 from opalg.scalar.node import const
 from opalg.scalar.scope import Origin
-from opalg.units import UNITS, convert, decimal
+from opalg.units import CIRCUIT_UNITS, UNITS, agreed, convert, decimal, measured_by
 
+_KNOWN = (*UNITS, *CIRCUIT_UNITS)
 _DELIMITERS = ",;\t|"
-_HEADER = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^][]*)\]|(?:/|\sin\s)\s*(\w*Hz))", re.IGNORECASE)
-_CELL = re.compile(r"([-+]?)\s*([0-9.,' ]*[0-9][.,]?)([eE][-+]?[0-9]+)?\s*([kMGT]?Hz)?")
+_PREFIXED = "|".join(unit for unit in CIRCUIT_UNITS if unit[1:])
+_HEADER = re.compile(
+    rf"(.*?)\s*(?:\(([^()]*)\)|\[([^][]*)\]|(?:/|\sin\s)\s*(\w*Hz|(?-i:{_PREFIXED})))", re.IGNORECASE
+)
+_CELL = re.compile(rf"([-+]?)\s*([0-9.,' ]*[0-9][.,]?)([eE][-+]?[0-9]+)?\s*([kMGT]?Hz|{_PREFIXED}|F|H)?")
 # Units that are energies, frequencies or times, and that we do not convert.
 _FOREIGN = re.compile(r"hz|ev\b|rad/|π|\bpi\b|cm-1", re.IGNORECASE)
-_UNIT_CELL = re.compile(r"|-|\(.*\)|\[.*\]|[kMGT]Hz|Hz|[nuμm]s", re.IGNORECASE)
+_UNIT_CELL = re.compile(rf"|-|\(.*\)|\[.*\]|[kMGT]Hz|Hz|[nuμm]s|(?-i:{_PREFIXED})", re.IGNORECASE)
 
 Record = tuple[int, list[str]]
 
@@ -129,8 +133,10 @@ class Row:
                 )
             value, suffix = _number(cell, table)
             suffix = suffix or column.unit
-            if suffix in UNITS:
-                return Scalar(const(convert(value, suffix, table.unit)), Origin(energy=1))
+            if suffix and suffix in _KNOWN:
+                headed = measured_by(column.unit) if column.unit and column.unit in _KNOWN else None
+                origin = Origin.measuring(agreed("the cell", headed, measured_by(suffix)))
+                return Scalar(const(convert(value, suffix, table.unit)), origin)
             if suffix and _FOREIGN.search(suffix):
                 raise ModelError(f"its unit {suffix} is not one of {', '.join(UNITS)}")
             return Scalar(const(value), Origin(energy=None))
@@ -152,9 +158,8 @@ def _column(cell: str, below: str, at: int) -> Column:
     )
     unit = (unit or below).strip("()[] ")
     # Headers in capitals or lower case lose the prefix's case. Millihertz is not meant.
-    unit = next(
-        (known for known in UNITS if unit and unit != "mHz" and known.lower() == unit.lower()), unit
-    )
+    if unit[1:] and unit != "mHz":
+        unit = next((known for known in _KNOWN if known.lower() == unit.lower()), unit)
     return Column(re.sub(r"\W+", "_", name.strip()).strip("_"), unit, at)
 
 

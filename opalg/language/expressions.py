@@ -32,7 +32,7 @@ from opalg.language.values import (
     operand,
 )
 from opalg.names import canonical
-from opalg.units import UNITS, decimal
+from opalg.units import CIRCUIT_UNITS, UNITS, decimal, measured_by
 
 _Args = ParamSpec("_Args")
 _Found = TypeVar("_Found")
@@ -157,7 +157,7 @@ class Evaluation:
             return names.values[name]
         if name in BUILTINS:
             return BUILTINS[name]
-        if name in UNITS:
+        if name in UNITS or (name in CIRCUIT_UNITS and name[1:] and name not in names.lines):
             return names.declared.number(Fraction(1), name)
         if (line := names.lines.get(name)) == self.statement.first + 1:
             raise ModelError(f"{token} refers to itself")
@@ -184,16 +184,22 @@ class Evaluation:
             suffix.lower().endswith("hz") and canonical(suffix) not in self.names.values
         ):
             return self.at(suffix, self.names.declared.number, decimal(token), suffix.value)
+        if (word := canonical(suffix)) in CIRCUIT_UNITS:
+            if word not in self.local and word not in self.names.values:
+                return self.names.declared.number(decimal(token), word)
+            raise self.fault(
+                f"an operator is missing before {suffix}. Products need an explicit *. This model "
+                f"has its own {suffix}, so it is no unit here",
+                suffix,
+            )
         hint = (
             "The imaginary unit is written 1j"
             if suffix in ("i", "J")
             else "Products need an explicit *"
         )
-        if (
-            suffix in ("ns", "us", "ms", "eV", "meV", "mK", "fF", "nH")
-            and suffix not in self.names.values
-        ):
-            raise self.fault(f"unknown unit {suffix}: the units are {', '.join(UNITS)}", suffix)
+        foreign = ("ns", "us", "ms", "eV", "meV", "mK", "ff", "pf", "nf", "nh", "ph", "fH", "aH")
+        if suffix in foreign and suffix not in self.names.values:
+            self.at(suffix, measured_by, suffix.value)
         raise self.fault(f"an operator is missing before {suffix}. {hint}", suffix)
 
     def _imaginary(self, token: Token) -> object:

@@ -33,6 +33,7 @@ class Interpreter:
         self.outputs: dict[str, Expression] = {}
         self.places: dict[str, Place] = {}
         self._overrides: dict[str, int | Fraction] = {}
+        self._given = {canonical(name): value for name, value in overrides.items()}
         self._written: dict[str, int | Fraction | None] = {}
         self.declared = self.names.declared
         parsed = [(statement, parse(statement)) for statement in statements(text, file)]
@@ -133,7 +134,7 @@ class Interpreter:
         for item in items:
             target, tree, loops = parts(item)
             for name, inner, store in self._bind(here, target, loops):
-                default = value = None
+                default = value = given = None
                 if tree is not None:
                     if (value := as_quantity(inner.operand(tree))) is None:
                         raise inner.fault("a default must be a number", tree)
@@ -142,8 +143,8 @@ class Interpreter:
                 self._written[key] = default
                 for spelling in (key, key + "_" * keyword.iskeyword(key)):
                     if spelling in self._overrides:
-                        default = self._overrides[spelling]
-                store(self.declared.parameter(name, default, value))
+                        default, given = self._overrides[spelling], self._given[spelling]
+                store(self.declared.parameter(name, default, value, given))
 
     def _default(self, name: str, value: Quantity) -> int | Fraction:
         """A default may use earlier defaults as written, but is then a number of its own."""

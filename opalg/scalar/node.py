@@ -53,6 +53,8 @@ class Parameter:
     order: int = 0
     regulator: bool = False
     origin: object = None
+    #: Such as `units.CAPACITANCE`, if a unit has shown it.
+    measure: str | None = None
     #: Formulas list parameters in the order in which they were declared.
     serial: int = field(default_factory=itertools.count().__next__)
 

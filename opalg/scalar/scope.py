@@ -1,11 +1,12 @@
 """Which parameters a value accepts, and in which unit."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from opalg.errors import ModelError, ParameterError, nearest
 from opalg.names import canonical
 from opalg.scalar.node import Parameter
+from opalg.units import FREQUENCY
 
 
 class Scope:
@@ -39,11 +40,29 @@ def unit_of(scopes: Iterable[Scope]) -> str | None:
     return units.pop() if len(units) == 1 else None
 
 
+def units_of(name: str, scopes: Collection[Scope]) -> tuple[str | None, str | None]:
+    """What a text that is given for a parameter is read by: the unit, and what it must measure."""
+    found = (scope.parameters.get(canonical(name)) for scope in scopes)
+    return unit_of(scopes), min((p.measure for p in found if p and p.measure), default=None)
+
+
 class Origin(NamedTuple):
     """Where a value's parameters were declared, and its power of energy where that is known."""
 
     scopes: frozenset[Scope] = frozenset()
     energy: int | None = 0
+    #: `CAPACITANCE` or `INDUCTANCE` of `units`, if it is known to be one. `energy` is then None.
+    circuit: str | None = None
+
+    @property
+    def measure(self) -> str | None:
+        """What it measures, if that is known."""
+        return FREQUENCY if self.energy == 1 else self.circuit
+
+    @staticmethod
+    def measuring(measure: str | None, scopes: frozenset[Scope] = frozenset()) -> "Origin":
+        """That of a value with this measure."""
+        return Origin(scopes, 1) if measure == FREQUENCY else Origin(scopes, None, measure)
 
     @property
     def unit(self) -> str | None:

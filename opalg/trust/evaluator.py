@@ -15,7 +15,7 @@ from opalg.scalar.covers import derived, uncovered
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, Parameter
 from opalg.scalar.packing import Packed, pack, unpack
-from opalg.scalar.scope import Scope, find_parameter, unit_of
+from opalg.scalar.scope import Scope, find_parameter, units_of
 from opalg.scalar.walk import expand_kernels, parameters, topological
 from opalg.threads import importing, lazy
 from opalg.trust.provenance import explain_pole
@@ -166,8 +166,8 @@ class Evaluator:
                 shapes.append(array.shape)
             else:
                 value = value.item() if hasattr(value, "item") else value
-                unit = unit_of(self.scopes) if isinstance(value, str) else None
-                values[known] = parameter_value(name, value, unit)
+                units = units_of(known, self.scopes) if isinstance(value, str) else (None, None)
+                values[known] = parameter_value(name, value, *units)
         if not shapes:
             return values, None
         import numpy as np
