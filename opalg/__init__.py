@@ -37,6 +37,7 @@ from opalg.api.functions import (
 from opalg.api.functions import absolute as abs
 from opalg.api.graphs import graph, save_graph
 from opalg.api.inputs import from_matrix, from_sympy, table
+from opalg.api.networks import charging, inductive
 from opalg.api.operators import Effective, Operator
 from opalg.api.passes import *  # noqa: F403
 from opalg.api.quantity import Quantity
@@ -69,6 +70,7 @@ __all__ = [
     "at_order",
     "atan",
     "charge",
+    "charging",
     "coefficient",
     "comm",
     "conj",
@@ -83,6 +85,7 @@ __all__ = [
     "graph",
     "hc",
     "im",
+    "inductive",
     "ketbra",
     "limits",
     "load",

@@ -9,11 +9,14 @@ Hermitian term by term.
 import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from functools import reduce
 from itertools import combinations_with_replacement
 
 from opalg.algebra.monomial import IDENTITY, Monomial
-from opalg.algebra.polynomial import Polynomial, adjoint
+from opalg.algebra.polynomial import Polynomial, adjoint, product, total
 from opalg.algebra.subsystems.mode import Mode
+from opalg.algebra.subsystems.wave import Displacement
+from opalg.algebra.waves import base_of, exponential
 from opalg.bounds import limits
 from opalg.scalar.arithmetic import add, combine, multiply, scale
 from opalg.scalar.node import ONE, ZERO, Node
@@ -28,15 +31,13 @@ _ADVICE = "Each nonlinear term spreads over all coupled modes: make far coupling
 
 def substituted(polynomial: Polynomial, images: Images) -> Polynomial:
     """The normal-ordered polynomial with each annihilator replaced by its image."""
-    rewriting = _Rewriting(images)
-    terms = rewriting.contracted(polynomial)
-    work = sum(rewriting.size(monomial) for monomial in terms)
-    limits.check("terms", work, "writing this in normal modes", _ADVICE)
-    return _collected(
-        (tuple(sorted([*new, *(x for x in old if x[0] not in images)])), multiply(coefficient, x))
-        for old, coefficient in terms.items()
-        for new, x in rewriting.expanded(_letters(old, images)).items()
-    )
+    rewriting, plain, parts = _Rewriting(images), {}, []
+    for monomial, coefficient in polynomial.items():
+        if any(isinstance(mode, Displacement) and mode.base in images for mode, _, _ in monomial):
+            parts.append(rewriting.around_exponential(monomial, coefficient))
+        else:
+            plain[monomial] = coefficient
+    return total([rewriting.plain(plain), *parts])
 
 
 def _collected(terms: Iterable[tuple[Monomial, Node]]) -> Polynomial:
@@ -45,6 +46,10 @@ def _collected(terms: Iterable[tuple[Monomial, Node]]) -> Polynomial:
         parts.setdefault(monomial, []).append(x)
     sums = ((monomial, add(*found)) for monomial, found in parts.items())
     return {monomial: x for monomial, x in sums if x is not ZERO}
+
+
+def _negative(polynomial: Polynomial) -> Polynomial:
+    return {monomial: scale(-1, x) for monomial, x in polynomial.items()}
 
 
 def _letters(monomial: Monomial, images: Images) -> tuple[_Letter, ...]:
@@ -71,6 +76,34 @@ class _Rewriting:
         self._forms: dict[_Letter, Polynomial] = {}
         self._contractions: dict[tuple[_Letter, _Letter], Node] = {}
         self._products: dict[tuple[_Letter, ...], Polynomial] = {(): {IDENTITY: ONE}}
+
+    def plain(self, polynomial: Polynomial) -> Polynomial:
+        """Terms that hold no exponential of the old operators, in the new ones."""
+        terms, images = self.contracted(polynomial), self._images
+        work = sum(map(self.size, terms))
+        limits.check("terms", work, "writing this in normal modes", _ADVICE)
+        return _collected(
+            (tuple(sorted([*new, *(x for x in old if x[0] not in images)])), multiply(factor, x))
+            for old, factor in terms.items()
+            for new, x in self.expanded(_letters(old, images)).items()
+        )
+
+    def around_exponential(self, monomial: Monomial, coefficient: Node) -> Polynomial:
+        """A term that is creators, an exponential of a linear form, and annihilators."""
+        old = sorted((base_of(m), p, q) for m, p, q in monomial if base_of(m) in self._images)
+        halves = [
+            {term: multiply(mode.rate, x) for term, x in self._form((mode.base, True)).items()}
+            for mode, _, _ in monomial
+            if isinstance(mode, Displacement) and mode.base in self._images
+        ]
+        exponent = total([*halves, *(_negative(adjoint(half)) for half in halves)])
+        factors = [
+            self.plain({tuple((m, p, 0) for m, p, _ in old if p): ONE}),
+            exponential(exponent),
+            self.plain({tuple((m, 0, q) for m, _, q in old if q): ONE}),
+            {tuple(x for x in monomial if base_of(x[0]) not in self._images): coefficient},
+        ]
+        return reduce(product, factors)
 
     def _form(self, letter: _Letter) -> Polynomial:
         if letter not in self._forms:

@@ -63,6 +63,11 @@ def hamiltonian(given: object) -> Operand:
     found = operand(given, "the Hamiltonian")
     if not found.space.registers:
         raise ModelError("the Hamiltonian must be an operator, and this is a number")
+    if found.origin.circuit:
+        raise ModelError(
+            f"a term of the Hamiltonian is {found.origin.circuit}, and no energy. Use charging or "
+            "inductive, or divide by its unit"
+        )
     return found
 
 

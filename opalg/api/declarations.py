@@ -62,7 +62,7 @@ class Declarations:
     def parameter(
         self, name: str, default: int | Fraction | None, like: Quantity | None, given: object = None
     ) -> Quantity:
-        """A new parameter, which measures what its written default does, or the value `given` it."""
+        """A new parameter, which measures what its written default or the `given` value does."""
         written = None if like is None else like._value.origin.measure
         if given is not None:
             parameter_value(name, given, self.unit, written)

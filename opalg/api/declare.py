@@ -18,13 +18,17 @@ from opalg.bounds import limits
 from opalg.derivation.orders import declared_small
 from opalg.derivation.values import declare, parameter_in
 from opalg.errors import ModelError
-from opalg.names import check_name
+from opalg.names import canonical, check_name
 from opalg.scalar.node import Parameter
 from opalg.scalar.scope import Scope
 from opalg.units import known_unit, measure_of, parameter_value
 
+_latest_nodes: dict[str, object] = {}
 
-def _declare(names: str, kind: type[Mode], levels: object = None) -> Any:
+
+def _declare(
+    names: str, kind: type[Mode], levels: object = None, record: dict[str, object] | None = None
+) -> Any:
     words = names.replace(",", " ").split() if isinstance(names, str) else []
     if not words or isinstance(levels, str):
         raise ModelError('give the names in one string, such as "r q1 q2" or "q[127]"')
@@ -44,6 +48,8 @@ def _declare(names: str, kind: type[Mode], levels: object = None) -> Any:
             found.append(
                 [Operator(declare(kind.new(f"{name}[{k}]", count), space)) for k in range(size)]
             )
+        if record is not None:
+            record[canonical(name)] = found[-1]
     return found[0] if len(found) == 1 else tuple(found)
 
 
@@ -79,7 +85,17 @@ def spins(names: str, size: float) -> Any:
 
 def nodes(names: str, levels: int | None = None) -> Any:
     """New nodes of a circuit, for `phase` and `charge`. Without `levels`, opalg chooses them."""
-    return _declare(names, Junction, levels)
+    return _declare(names, Junction, levels, _latest_nodes)
+
+
+def latest_node(name: str) -> object:
+    """The node, or the array of nodes, that `nodes` last declared under this name."""
+    if canonical(name) not in _latest_nodes:
+        raise ModelError(
+            f"opalg.nodes has declared no {name}. Give the nodes themselves, as in "
+            'charging(capacitors, {q: ("A", "B")})'
+        )
+    return _latest_nodes[canonical(name)]
 
 
 def qudit_levels(given: object) -> int:

@@ -1,7 +1,7 @@
 """The bosonic terms of degree 1 and 2, and the change of operators that makes them diagonal."""
 
-from collections.abc import Hashable, Iterable
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from opalg.algebra.monomial import IDENTITY, Monomial
 from opalg.algebra.polynomial import Polynomial, constant, total
@@ -9,11 +9,10 @@ from opalg.algebra.subsystems.boson import Boson
 from opalg.algebra.subsystems.mode import Mode
 from opalg.bounds import limits
 from opalg.circuits.closed_modes import Entry, closed_form
+from opalg.circuits.connections import components
 from opalg.errors import ModelError
 from opalg.scalar.arithmetic import scale
 from opalg.scalar.node import ZERO, Node
-
-_Vertex = TypeVar("_Vertex", bound=Hashable)
 
 
 class Solution(NamedTuple):
@@ -27,18 +26,6 @@ def is_quadratic(monomial: Monomial) -> bool:
     """Whether it is a product of one or two ladder operators of bosons."""
     bosonic = all(type(mode) is Boson for mode, _, _ in monomial)
     return bosonic and 1 <= sum(p + q for _, p, q in monomial) <= 2
-
-
-def components(links: Iterable[Iterable[_Vertex]]) -> dict[_Vertex, list[_Vertex]]:
-    """For each vertex, all that a chain of links joins it to. They share one list."""
-    found: dict[_Vertex, list[_Vertex]] = {}
-    for link in links:
-        groups = {id(group): group for x in link if (group := found.setdefault(x, [x]))}
-        largest, *others = sorted(groups.values(), key=len, reverse=True)
-        for group in others:
-            largest += group
-            found.update(dict.fromkeys(group, largest))
-    return found
 
 
 def solved(terms: Polynomial) -> Solution:

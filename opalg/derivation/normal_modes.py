@@ -6,6 +6,7 @@ from functools import reduce
 from opalg.algebra import polynomial
 from opalg.algebra.polynomial import Polynomial
 from opalg.algebra.substitution import Images, substituted
+from opalg.algebra.waves import base_of
 from opalg.circuits.quadratic import is_quadratic, solved
 from opalg.derivation.combinations import Adjoint, Product, Sum
 from opalg.derivation.frames import Carried, Pass, Rewritten
@@ -95,14 +96,14 @@ def in_normal_modes(operator: Recipe, changes: Sequence[Change]) -> Recipe:
 
 def _rewritten(operator: Recipe, images: Images) -> Recipe:
     def replace(part: Recipe) -> Recipe | None:
-        if part.support.isdisjoint(images):
+        if not (mixed := {*map(base_of, part.support)} & images.keys()):
             return part
         if isinstance(part, Sum | Product | Adjoint | Rewritten):
             return None
         try:
             terms = _terms(part)
         except ModelError:
-            name = min(part.support & images.keys()).name
+            name = min(mixed).name
             raise ModelError(
                 f"normal_modes mixes all levels of {name}, so it cannot transform a matrix on them "
                 "or the result of another pass. Write the operator in ladder operators, as "

@@ -20,9 +20,12 @@ _KNOWN = (*UNITS, *CIRCUIT_UNITS)
 _DELIMITERS = ",;\t|"
 _PREFIXED = "|".join(unit for unit in CIRCUIT_UNITS if unit[1:])
 _HEADER = re.compile(
-    rf"(.*?)\s*(?:\(([^()]*)\)|\[([^][]*)\]|(?:/|\sin\s)\s*(\w*Hz|(?-i:{_PREFIXED})))", re.IGNORECASE
+    rf"(.*?)\s*(?:\(([^()]*)\)|\[([^][]*)\]|(?:/|\sin\s)\s*(\w*Hz|(?-i:{_PREFIXED})))",
+    re.IGNORECASE,
 )
-_CELL = re.compile(rf"([-+]?)\s*([0-9.,' ]*[0-9][.,]?)([eE][-+]?[0-9]+)?\s*([kMGT]?Hz|{_PREFIXED}|F|H)?")
+_CELL = re.compile(
+    rf"([-+]?)\s*([0-9.,' ]*[0-9][.,]?)([eE][-+]?[0-9]+)?\s*([kMGT]?Hz|{_PREFIXED}|F|H)?"
+)
 # Units that are energies, frequencies or times, and that we do not convert.
 _FOREIGN = re.compile(r"hz|ev\b|rad/|π|\bpi\b|cm-1", re.IGNORECASE)
 _UNIT_CELL = re.compile(rf"|-|\(.*\)|\[.*\]|[kMGT]Hz|Hz|[nuμm]s|(?-i:{_PREFIXED})", re.IGNORECASE)

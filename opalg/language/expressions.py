@@ -19,6 +19,7 @@ from opalg.api.operators import Effective
 from opalg.api.quantity import Quantity
 from opalg.bounds import limits
 from opalg.errors import ModelError, OpalgError, Place, nearest
+from opalg.language.networks import InModel
 from opalg.language.parser import Syntax, parts, place_of
 from opalg.language.source import Statement
 from opalg.language.values import (
@@ -313,6 +314,9 @@ class Evaluation:
             if key.data != "name" or canonical(str(key.children[0])) in named:
                 raise self.fault("each option is named once, as in order=4", key)
             named[canonical(str(key.children[0]))] = _option(self(value))
+        if isinstance(function, InModel):
+            unit = self.names.declared.unit
+            return function.call(args, named, unit, lambda name: self._name(Token("NAME", name)))
         result = function(*args, **named)
         if isinstance(function, Builtin) and function.is_pass and isinstance(result, Effective):
             if is_series(result):

@@ -10,6 +10,7 @@ from opalg.api.expression import Expression, total
 from opalg.api.kets import Ket
 from opalg.bounds import limits
 from opalg.errors import ModelError, nearest
+from opalg.language.networks import InModel
 
 Index = int | tuple[int, ...]
 
@@ -125,6 +126,7 @@ _FUNCTIONS: dict[str, Callable[..., object]] = {
 
 BUILTINS: dict[str, object] = {
     **{name: Builtin(name, function) for name, function in _FUNCTIONS.items()},
+    **{name: InModel(name) for name in ("charging", "inductive")},
     "pi": functions.pi,
     "π": functions.pi,
     "true": True,

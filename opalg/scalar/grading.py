@@ -10,12 +10,14 @@ from opalg.scalar.arithmetic import combine
 from opalg.scalar.covers import without_shortcuts
 from opalg.scalar.node import ZERO, Node, Op, Parameter, const
 from opalg.scalar.taylor import EXACT, NoSeries, Series, TooShort
-from opalg.scalar.walk import parameters, topological
+from opalg.scalar.walk import expand_kernels, parameters, topological
 
 Graded = dict[int, Node]
 
 # How many orders past those wanted are tried in turn, where leading terms cancel in a quotient.
 _SPARE = (0, 2, 8, 32)
+# A kernel is expanded through its formula, if that has at most this many nodes.
+_LARGEST_FORMULA = 2_000
 
 
 class _Unexpanded(Exception):
@@ -93,5 +95,7 @@ class Grader:
         if length is None and node.op is not Op.CONJ:
             raise _Unexpanded
         if node.op is Op.CALL:
-            raise NoSeries(node.data[0].title)
+            if (formula := expand_kernels([node], _LARGEST_FORMULA)[0]).op is Op.CALL:
+                raise NoSeries(node.data[0].title)
+            return self._series(formula, length)
         return taylor.function(node.op, known[node.args[0]], length or 0)
