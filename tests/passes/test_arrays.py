@@ -186,6 +186,22 @@ def test_warnings_and_poles_are_those_of_nodes(both, method, words):
     ]
 
 
+@pytest.mark.parametrize("gap", [0, 0.25])
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_transformed_operator_feels_what_its_frame_only_just_reaches(both, order, gap):
+    M = (
+        symmetric([1, 1 + gap, 3], v01=0.1)
+        if order == 1
+        else symmetric([1, 2, 1 + gap / 10], v01=0.1, v12=0.1)
+    )
+    nodes, arrays = both(
+        lambda: verdict(
+            opalg.transform(np.ones((3, 3)), opalg.swt(M, order, keep=[0]))[0, 0].evaluate
+        )
+    )
+    assert arrays[1] == nodes[1] != []
+
+
 def test_a_pole_is_named_where_nodes_are_past_the_limit():
     M = large(400)
     M[200, 200] = M[1, 1]

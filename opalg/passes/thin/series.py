@@ -116,7 +116,7 @@ class ArraySeries:
         if (largest := reader.largest(order))[0]:
             i, j = sorted(self.numbering.state(int(region.states[at])) for at in largest[1:])
             self._largest[group] = largest[0], i, j
-        survey = Survey(region, reader.divisions, order, self.selection.everything)
+        survey = Survey(region, reader.divisions, order, self.selection.everything, frame)
         left = region.states[region.distances <= (order - 1 if frame else (order - 1) // 2)]
         entries = self.array.count(left)
         # A full diagonalization also follows each coupling between virtual states a step further.

@@ -47,13 +47,16 @@ class _Group(NamedTuple):
 class Survey:
     """All that is doubtful in the generators of one region."""
 
-    def __init__(self, region: Region, divisions: Sequence[Division], order: int, alone: bool):
-        """`alone` means that the couplings among the rest are to be removed too."""
+    def __init__(
+        self, region: Region, divisions: Sequence[Division], order: int, alone: bool, frame: bool
+    ) -> None:
+        """With `alone` all couplings are to go. The walks of a `frame` need not come back."""
         self._states, self._order = region.states, order
-        found = [x for division in divisions for x in _divided(region, division, order)]
-        if order > 2:
+        way_back = region.distances * (not frame)
+        found = [x for each in divisions for x in _divided(region, each, order - way_back)]
+        if order + frame > 2:
             found += _beside(region, alone)
-            found += () if alone else _kept(region, divisions, order)
+            found += () if alone else _kept(region, divisions)
         self._groups = [group for group in found if len(group.sizes)]
         self._distances = [
             region.array.distances(np.array([row]), order)[region.states]
@@ -88,19 +91,20 @@ class Survey:
         return np.minimum(start[i] + end[j], start[j] + end[i])
 
 
-def _divided(region: Region, division: Division, order: int) -> Iterator[_Group]:
+def _divided(region: Region, division: Division, highest: Indices) -> Iterator[_Group]:
+    """`highest` has, for each state, the highest order of its entries that the result holds."""
     columns = slice(division.start, division.start + division.entries.shape[1])
     tests: list[tuple[Kind, NDArray[np.float64]]] = [("strong", np.abs(division.entries))]
     tests += [("shifted", np.abs(shift)) for shift in division.shifts]
     tests.append(("pole", 1.0 * (division.coupled & (region.gaps[:, columns] == 0))))
     for kind, sizes in tests:
         if (past := sizes > LIMITS.get(kind, 0)).any():
-            i, j = np.nonzero(past & (region.distances[columns] + division.order <= order))
+            i, j = np.nonzero(past & (division.order <= highest[columns]))
             pairs = [i, j + division.start]
             yield _Group(kind, division.order, sizes[i, j], np.array(pairs * 2))
 
 
-def _kept(region: Region, divisions: Sequence[Division], order: int) -> Iterator[_Group]:
+def _kept(region: Region, divisions: Sequence[Division]) -> Iterator[_Group]:
     """Couplings within a block, against the gaps that the first generator divides by."""
     n, inverse = len(region.listed), np.abs(region.inverse_gaps[0])
     first = [division for division in divisions if division.iteration == 1]
