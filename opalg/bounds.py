@@ -19,6 +19,7 @@ class Limits:
     steps: int = 1_000_000
     modes: int = 100_000
     dimension: int = 4_000
+    entries: int = 50_000_000
     operations: int = 1_000_000
     rotations: int = 200_000
     expansion: int = 200_000

@@ -24,7 +24,8 @@ PAST = {
     "order": "mode a\nx = rswt(n(a), order=41)",
     "terms": "mode a, b, c\nx = (a + a' + b + b' + c + c' + a*b*c)^900",
     "modes": "mode q[1000000000]",
-    "dimension": "mode a, b levels 1000\nx = <00|exact(n(a) + a + a' + b + b')|00>",
+    "dimension": "mode a, b levels 100\nx = <00|exact(n(a) + a + a' + b + b', decouple=[a])|00>",
+    "entries": "qubit q[40]\nx = <q[0]=1|exact(sum(sx(q[k]) for k in range(40)))|q[0]=1>",
     "rotations": "mode a\nx = npad(n(a), rotations=1e9)",
     "operations": "mode a, b, c\nV = (a + a' + b + b' + c + c')^3\n"
     "x = <000|rswt(n(a) + 1.37*n(b) + 1.91*n(c) + V, order=40)|000>",

@@ -7,6 +7,8 @@ from opalg.fock.matrix import Matrix
 from opalg.fock.states import State, ket_text
 from opalg.scalar.node import ZERO
 
+SMALLER = "Use fewer `levels`, or npad(H, tol=…) or rswt for single energies."
+
 
 def explore(H: Matrix, start: State, most: int) -> tuple[list[State], bool]:
     """The states that H connects to `start`, and whether they are all: it stops past `most`."""
@@ -21,8 +23,11 @@ def explore(H: Matrix, start: State, most: int) -> tuple[list[State], bool]:
     return sorted(found), True
 
 
-def sector_of(H: Matrix, start: State, space: Space) -> list[State]:
-    """The conserved sector of a state, or an error if it is infinite or too large."""
+def sector_of(H: Matrix, start: State, space: Space, reason: str = "") -> list[State]:
+    """The conserved sector of a state, or an error if it is infinite or too large.
+
+    `reason` is a sentence on why it has to be a dense matrix.
+    """
     states, whole = explore(H, start, limits.get("dimension"))
     if whole:
         return states
@@ -36,6 +41,5 @@ def sector_of(H: Matrix, start: State, space: Space) -> list[State]:
             f"than the dimension limit of {len(states) - 1:,}). Cut the modes off, as in "
             f"`mode {names} levels 6`"
         )
-    advice = "Use fewer `levels`, or npad(H, tol=…) or rswt for single energies."
-    limits.check("dimension", len(states), f"the sector of {ket}", advice)
+    limits.check("dimension", len(states), f"the sector of {ket}", f"{reason} {SMALLER}".lstrip())
     raise AssertionError("a sector that is not whole is past the limit")

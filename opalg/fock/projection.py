@@ -82,7 +82,7 @@ class Projection(Matrix):
         self, terms: list[Term], basis: Basis, hermitian: bool, stage: Stage | None = None
     ) -> None:
         super().__init__([term.order for term in terms], int(hermitian and basis.concrete))
-        self.basis, self.stage = basis, stage
+        self.terms, self.basis, self.stage = terms, basis, stage
         couplings = [term for term in terms if not term.diagonal]
         mirrored = [] if hermitian else couplings
         self._diagonal = _Index([term for term in terms if term.diagonal])

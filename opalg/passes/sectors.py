@@ -144,14 +144,16 @@ class Sectors:
         H: Matrix,
         space: Space,
         make: Callable[[list[State]], tuple[MatrixKernel, tuple[Node, ...]]],
+        reason: str = "",
     ) -> None:
-        self.H, self.space, self._make = H, space, make
+        """`reason` tells why a sector that is too large has to be a dense matrix."""
+        self.H, self.space, self._make, self._reason = H, space, make, reason
         self._kernels: dict[State, tuple[MatrixKernel, tuple[Node, ...]]] = {}
         self._rows: dict[State, dict[State, Node]] = {}
 
     def _kernel(self, state: State) -> tuple[MatrixKernel, tuple[Node, ...]]:
         if state not in self._kernels:
-            states = sector_of(self.H, state, self.space)
+            states = sector_of(self.H, state, self.space, self._reason)
             # The first state is stored first, so an interrupted update is finished with its kernel.
             made = self._kernels.get(states[0]) or self._make(states)
             self._kernels.update(dict.fromkeys(states, made))

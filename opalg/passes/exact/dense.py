@@ -156,7 +156,7 @@ class Eigensolver(MatrixKernel):
                 found.append(scale(-2, im(both)) if imaginary else scale(1 + (a != b), re(both)))
             return found
         # A transformed operator asks this of every entry in a row of U.
-        work = len(block) * len(args) * (len(states) if key[0] == "U" else 1)
+        work = len(block) * len(args) * len(states) ** (2 if key[0] == "U" else 1) / 2
         limits.check("operations", work, "this gradient of exact()", "Use fewer `levels`.")
         columns = [
             self._entries(args, [("adjoint", key[1], key, a, k) for a in states])
