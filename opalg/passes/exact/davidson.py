@@ -15,8 +15,8 @@ from opalg.passes.sectors import Numbers
 
 #: A residual past this part of the energies that were met means that there is no convergence.
 UNCONVERGED = 1e-12
-# Iteration goes on to this one.
-_ROUNDING = 2e-15
+# Iteration goes on to the first of these, and a guess is taken as it is at the second.
+_ROUNDING, _GUESSED = 2e-15, 1e-14
 # The most iterations, and for a subspace the fewest and the most vectors and about its numbers.
 _ITERATIONS = 400
 _FEWEST, _MOST, _NUMBERS = 24, 80, 30_000_000
@@ -78,7 +78,20 @@ class Davidson:
             self._found[key] = self._iterate(list(block))
         return self._found[key]
 
-    def _iterate(self, block: list[int]) -> Dressed:
+    def refined(self, block: Sequence[int], guess: Numbers) -> tuple[Dressed, bool]:
+        """The same from a guess for each as a row, and whether the guess was good enough."""
+        diagonal = self.diagonal - (origin := self.diagonal[list(block)].mean())
+        images = np.array([diagonal * x + self.couplings(x) for x in guess])
+        energies = (guess.conj() * images).sum(axis=1).real / (np.abs(guess) ** 2).sum(axis=1)
+        # A guess carries the rounding of all the bare energies that it reaches.
+        reached = np.abs(guess).max(axis=0) > 1e-8
+        scale = max(abs(origin), abs(diagonal[reached]).max(), np.linalg.norm(images)) or 1
+        residual = float(np.linalg.norm(images - energies[:, None] * guess) / scale)
+        if residual <= _GUESSED:
+            return Dressed(origin + energies[None], guess.T[None], block, residual), True
+        return self._iterate(list(block), guess), False
+
+    def _iterate(self, block: list[int], guess: Numbers | None = None) -> Dressed:
         size, wanted = len(self.diagonal), len(block)
         # Measured from the states themselves, the energies keep their last digits.
         origin = self.diagonal[block].mean()
@@ -87,6 +100,8 @@ class Davidson:
         space = _Subspace(lambda x: diagonal * x + self.couplings(x), size, room, self.kind)
         for at in block:
             space.add(np.eye(1, size, at, self.kind)[0])
+        for vector in () if guess is None else guess:
+            space.add(vector)
         previous = np.zeros((0, wanted), self.kind)
         for _ in range(_ITERATIONS):
             k = space.count

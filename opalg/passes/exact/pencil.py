@@ -56,6 +56,17 @@ class Pencil:
         slopes: Numbers = self._units * self._parts.elements(bra, ket)[self._terms]
         return slopes
 
+    def images(self, ket: Numbers, adjoint: bool = False) -> Numbers:
+        """As rows, the derivative by each input of the matrix, or its adjoint, times a vector."""
+        parts, size = self._parts, len(ket)
+        rows, columns = (parts.columns, parts.rows) if adjoint else (parts.rows, parts.columns)
+        found = np.zeros(len(parts.counts) * size, ket.dtype)
+        starts = np.repeat(size * np.arange(len(parts.counts)), parts.counts)
+        np.add.at(found, starts + rows, parts.factors * ket[columns])
+        units = self._units.conj() if adjoint else self._units
+        images: Numbers = units[:, None] * found.reshape(-1, size)[self._terms]
+        return images
+
     def entries(self, inputs: Reals) -> tuple[Numbers, NDArray[np.int32], NDArray[np.int32]]:
         """Values, rows and columns. Those in one place add up."""
         parts = self._parts
@@ -94,6 +105,11 @@ class HermitianPencil:
         half = coo_array((values, (rows, columns)), shape)
         mirrored = coo_array((values.conj(), (columns, rows)), shape)
         return lambda x: half @ x + mirrored @ x
+
+    def images(self, ket: Numbers) -> Numbers:
+        """As rows, the derivative by each input of the matrix times a vector."""
+        couplings = self._couplings.images(ket) + self._couplings.images(ket, adjoint=True)
+        return np.concatenate([self._diagonal.images(ket), couplings])
 
     def dense(self, inputs: Reals) -> Numbers:
         """The whole matrix."""

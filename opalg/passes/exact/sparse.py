@@ -11,9 +11,11 @@ from opalg.algebra.space import Space
 from opalg.bounds import limits
 from opalg.errors import ModelError
 from opalg.fock.states import State, ket_text
+from opalg.passes.exact.continuation import Continuation
 from opalg.passes.exact.davidson import UNCONVERGED, Davidson
 from opalg.passes.exact.dressed import (
     CERTAIN,
+    CONFIDENT,
     Dressed,
     Reals,
     Spectrum,
@@ -35,6 +37,8 @@ Block = tuple[int, ...]
 _AFFORDABLE = 2_000
 # A sector remembers its last eigenvectors, up to about this many numbers and this many blocks.
 _REMEMBERED, _BLOCKS = 8_000_000, 1_000
+# From this many points on, and for up to this many states, each point learns from the others.
+_SWEEP, _FOLLOWED = 6, 16
 
 
 class States(Protocol):
@@ -76,9 +80,9 @@ class SparseSolver(Kernel):
     def run(self, inputs: KernelInputs, keys: Sequence[Hashable]) -> NDArray[np.float64]:
         inputs, asked = np.asarray(inputs, dtype=float), cast("Sequence[Key]", keys)
         results = np.full((len(keys), inputs.shape[1]), np.nan)
-        wanted = sum(map(len, {key[2] for key in asked}))
-        for at in np.flatnonzero(np.isfinite(inputs).all(axis=0)):
-            point = _Point(self, inputs[:, at], wanted)
+        job = _Job(self, {key[2] for key in asked}, inputs.shape[1])
+        for at in _scattered(inputs):
+            point = _Point(job, inputs[:, at])
             results[:, at] = [point.result(key) for key in asked]
         return results
 
@@ -103,15 +107,33 @@ class SparseSolver(Kernel):
         return [label_watch(stray, ket), Watch(residual, UNCONVERGED, message)]
 
 
-class _Point:
-    """A sector at one value of its inputs, of which about `wanted` dressed states are needed."""
+def _scattered(inputs: Reals) -> NDArray[np.intp]:
+    """The finite points, in an order that soon covers their whole range."""
+    points = np.flatnonzero(np.isfinite(inputs).all(axis=0))
+    return np.random.default_rng(0).permutation(points)
 
-    def __init__(self, solver: SparseSolver, inputs: Reals, wanted: int) -> None:
-        self.solver, self.H, self._name = solver, solver.H, inputs.tobytes()
+
+class _Job:
+    """Some blocks of a sector, which are wanted at some number of points."""
+
+    def __init__(self, solver: SparseSolver, blocks: set[Block], points: int) -> None:
+        self.solver, size, wanted = solver, solver.H.size, sum(map(len, blocks))
+        swept = points >= _SWEEP and wanted <= _FOLLOWED
+        #: Whether all eigenvectors cost less than those that are wanted.
+        self.whole = solver.blocks is not None
+        self.whole &= size**3 < (1e3 if swept else 1e4) * wanted * (size + 2000)
+        followed = blocks if swept and not self.whole else ()
+        self.continuations = {block: Continuation(solver.H, block) for block in followed}
+
+
+class _Point:
+    """A sector at one value of its inputs."""
+
+    def __init__(self, job: _Job, inputs: Reals) -> None:
+        self.job, self.solver, self.H = job, job.solver, job.solver.H
         self.unit = np.ldexp(1.0, np.frexp(abs(inputs).max(initial=0))[1])
-        self._inputs = inputs / self.unit
-        size = self.H.size
-        self._whole = solver.blocks is not None and size**3 < 1e4 * wanted * (size + 2000)
+        self._name, self._inputs, self._whole = inputs.tobytes(), inputs / self.unit, job.whole
+        self._affordable = self.solver.blocks is not None and self.H.size <= _AFFORDABLE
         self._dressed: dict[Block, Dressed] = {}
         self._slopes: dict[Key, Reals] = {}
 
@@ -127,26 +149,42 @@ class _Point:
 
     def _find(self, block: Block) -> Dressed:
         if not self._whole:
-            possible = self.solver.blocks is not None
-            if possible and self.H.size <= _AFFORDABLE:
+            if self._affordable:
                 found = self._davidson.block(block)
                 self._whole = found.stray()[0] >= 1 - CERTAIN
             else:
                 found = self._davidson.dressed(block)
-            self._whole |= possible and found.residual > UNCONVERGED
+            self._whole |= self.solver.blocks is not None and found.residual > UNCONVERGED
             if not self._whole:
                 return found
         return self._spectrum.dressed(block)
 
+    def _continued(self, block: Block, continuation: Continuation) -> Dressed:
+        """A guess is followed up only to a level that can be no other."""
+        if not self._whole and (guess := continuation.guess(self._inputs)) is not None:
+            found, guessed = self._davidson.refined(block, guess)
+            if not guessed:
+                continuation.learn(found)
+            least = CERTAIN if self._affordable else CONFIDENT
+            if found.residual <= UNCONVERGED and found.stray()[0] < 1 - least:
+                return found
+            return self._find(block)
+        continuation.learn(found := self._find(block))
+        return found
+
+    def _recalled(self, block: Block) -> Dressed:
+        remembered = self.solver.remembered
+        found = remembered.get((self._name, block)) or self._find(block)
+        remembered[self._name, block] = found
+        for old in list(remembered)[: -min(_REMEMBERED // found.vectors.size + 1, _BLOCKS)]:
+            remembered.pop(old, None)
+        return found
+
     def dressed(self, block: Block) -> Dressed:
         """A block's eigenvectors, with energies in multiples of `unit`."""
         if block not in self._dressed:
-            remembered = self.solver.remembered
-            found = remembered.get((self._name, block)) or self._find(block)
-            self._dressed[block] = remembered[self._name, block] = found
-            room = min(_REMEMBERED // found.vectors.size + 1, _BLOCKS)
-            for old in list(remembered)[:-room]:
-                remembered.pop(old, None)
+            along = self.job.continuations.get(block)
+            self._dressed[block] = self._continued(block, along) if along else self._recalled(block)
         return self._dressed[block]
 
     def slopes(self, block: Block, of_H: Numbers | None, of_U: Numbers | None) -> Reals:
@@ -207,12 +245,15 @@ class Transformed(Kernel):
         inputs, asked = np.asarray(inputs, dtype=float), cast("Sequence[Key]", keys)
         results = np.full((len(keys), inputs.shape[1]), np.nan)
         elements = [key if key[0] == "X" else key[2] for key in asked]
-        wanted = [sum(map(len, {key[at] for key in elements})) for at in (2, 4)]
-        for at in np.flatnonzero(np.isfinite(inputs).all(axis=0)):
+        bras, kets = ({key[at] for key in elements} for at in (2, 4))
+        shared = self.kets is self.bras
+        first_job = _Job(self.bras, bras | kets if shared else bras, inputs.shape[1])
+        second_job = first_job if shared else _Job(self.kets, kets, inputs.shape[1])
+        for at in _scattered(inputs):
             first, second, own = np.split(inputs[:, at], self._ends)
-            left = right = _Point(self.bras, first, wanted[0])
-            if self.kets is not self.bras or not np.array_equal(first, second):
-                right = _Point(self.kets, second, wanted[1])
+            left = right = _Point(first_job, first)
+            if not shared or not np.array_equal(first, second):
+                right = _Point(second_job, second)
             slopes: dict[Key, Reals] = {}
             for n, (key, element) in enumerate(zip(asked, elements, strict=True)):
                 if key is element:
