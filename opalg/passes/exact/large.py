@@ -77,9 +77,9 @@ def _kinds(monomials: Iterable[Monomial | State]) -> list[object]:
     return [(mode.name, mode.word, mode.levels) for mode in modes]
 
 
-def _complex(kernel: Kernel, args: tuple[Node, ...], key: Key, complex_: bool) -> Node:
-    """A result whose key lacks only its last field."""
-    real, imaginary = calls(kernel, args, [(*key, False), (*key, True)])
+def _joined(kernel: Kernel, args: tuple[Node, ...], keys: list[Key], complex_: bool) -> Node:
+    """A result from the keys of its real and its imaginary part."""
+    real, imaginary = calls(kernel, args, keys)
     return add(real, multiply(IMAG, imaginary)) if complex_ else real
 
 
@@ -161,7 +161,8 @@ class LargeSectors:
         (sector, solver, args, _), a, block = label
         if (b := sector.find(j)) is None:
             return ZERO
-        return _complex(solver, args, ("H", a, block, b), solver.H.complex and a != b)
+        keys = [("H", a, b, imaginary, block) for imaginary in (False, True)]
+        return _joined(solver, args, keys, solver.H.complex and a != b)
 
     def element(self, X: Projection, order: int, bra: Label, ket: Label) -> Node:
         """An entry of U X U†."""
@@ -176,5 +177,5 @@ class LargeSectors:
         if (made := self._transformed[name]) is None:
             return ZERO
         real = X.symmetry == 1 and left is right and bra.at == ket.at
-        key = "X", bra.at, bra.block, ket.at, ket.block
-        return _complex(*made, key, made[0].complex and not real)
+        keys = [("X", bra.at, bra.block, ket.at, ket.block, part) for part in (False, True)]
+        return _joined(*made, keys, made[0].complex and not real)

@@ -51,9 +51,8 @@ class States(Protocol):
 class SparseSolver(Kernel):
     """Finds the dressed states that are asked for.
 
-    A key is (name, state, its block, …). "H" goes on with a second state and whether it is the
-    imaginary part, "stray" with a group as for `Eigensolver`, and "residual" with nothing.
-    ("slope", state, block, key, input) is a derivative of the result with that key.
+    Its keys are the "H" and "stray" of `Eigensolver`, ("residual", state), and ("slope", state,
+    key, input) for a derivative of the result with that key. Each ends with the state's block.
     """
 
     title = "exact"
@@ -80,7 +79,7 @@ class SparseSolver(Kernel):
     def run(self, inputs: KernelInputs, keys: Sequence[Hashable]) -> NDArray[np.float64]:
         inputs, asked = np.asarray(inputs, dtype=float), cast("Sequence[Key]", keys)
         results = np.full((len(keys), inputs.shape[1]), np.nan)
-        job = _Job(self, {key[2] for key in asked}, inputs.shape[1])
+        job = _Job(self, {key[-1] for key in asked}, inputs.shape[1])
         for at in _scattered(inputs):
             point = _Point(job, inputs[:, at])
             results[:, at] = [point.result(key) for key in asked]
@@ -89,11 +88,11 @@ class SparseSolver(Kernel):
     def partials(self, args: tuple[Node, ...], key: Key) -> list[Node]:
         if key[0] != "H":
             raise ModelError("this derivative of exact() is not available")
-        return calls(self, args, [("slope", *key[1:3], key, n) for n in range(len(args))])
+        return calls(self, args, [("slope", key[1], key, n, key[-1]) for n in range(len(args))])
 
     def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:
-        lone = {x[1] for x in summed(self, args, alike) if len(x[2]) == 1}
-        keys = [("stray", *key[1:3], swapping(key, lone)), ("residual", *key[1:3])]
+        lone = {x[1] for x in summed(self, args, alike) if len(x[-1]) == 1}
+        keys = [("stray", key[1], swapping(key, lone), key[-1]), ("residual", key[1], key[-1])]
         stray, residual = calls(self, args, keys)
         ket = partial(ket_text, self.states[key[1]], self.space)
 
@@ -209,7 +208,7 @@ class _Point:
 
     def result(self, key: Key) -> float:
         """What a key of the solver asks for."""
-        name, a, block, *rest = key
+        name, a, *rest, block = key
         if name == "residual":
             return self.dressed(block).residual
         if name == "stray":
@@ -219,7 +218,7 @@ class _Point:
             return float(self.unit * (value.imag if rest[1] else value.real))
         if (of := rest[0]) not in self._slopes:
             seed = np.zeros((1, len(block), len(block)), complex if self.H.complex else float)
-            seed[0, block.index(a), block.index(of[3])] = 1j if of[4] else 1
+            seed[0, block.index(a), block.index(of[2])] = 1j if of[3] else 1
             self._slopes[of] = self.slopes(block, seed, None)
         return float(self._slopes[of][rest[1]])
 

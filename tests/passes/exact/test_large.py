@@ -231,14 +231,37 @@ def test_a_subspace_that_is_full_starts_again(iterative, monkeypatch):
     assert found == pytest.approx((U @ H @ U.conj()).real, abs=1e-13)
 
 
-def test_arrays_zeros_and_pickles(iterative):
-    zeta = output(chain(3, 4), "zz(exact(H), q0, q1)")
+def test_pickles_and_arrays(iterative):
+    zeta = pickle.loads(pickle.dumps(output(chain(3, 4), "zz(exact(H), q0, q1)")))
     couplings = [0, 0.01, 0.02]
     wanted = [dense_zz(chain_matrix(3, 4, g=g), 4) for g in couplings]
-    assert pickle.loads(pickle.dumps(zeta.compile()))(g=couplings) == pytest.approx(
-        wanted, abs=1e-13
-    )
-    zeros = (pickle.loads(pickle.dumps(zeta)) - float(wanted[1])).solve(g=(0.005, 0.02))
+    found = pickle.loads(pickle.dumps(zeta.compile()))(g=couplings)
+    assert found == pytest.approx(wanted, abs=1e-13)
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "<110|exact(K)|110>",
+        "<100|exact(K, keep=[|100>, |010>])|010>",
+        "<100|transform(q1', exact(K))|000>",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*cannot label")
+def test_a_sweep_across_resonances_iterates_at_few_points(request, monkeypatch, expression):
+    text, points = f"{chain(3, 3)}K = H + 0.01*(1j*q0'*q2 + h.c.)\n", np.linspace(4.6, 5.7, 150)
+    wanted = output(text, expression).evaluate(w=points)
+    request.getfixturevalue("iterative")
+    runs, iterate = [], davidson.Davidson._iterate
+    monkeypatch.setattr(davidson.Davidson, "_iterate", lambda *x: runs.append(1) or iterate(*x))
+    assert output(text, expression).evaluate(w=points) == pytest.approx(wanted, abs=1e-11)
+    assert len(runs) < 75
+
+
+@pytest.mark.slow
+def test_zeros(iterative):
+    zeta, wanted = output(chain(2, 3), "zz(exact(H), q0, q1)"), chain_matrix(2, 3, g=0.01)
+    zeros = (zeta - float(dense_zz(wanted, 3))).solve(g=(0.005, 0.02))
     assert zeros == pytest.approx([0.01], rel=1e-9)
 
 
