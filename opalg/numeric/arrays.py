@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextvars import copy_context
 from fractions import Fraction
 from functools import reduce
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,17 @@ from opalg.numeric.tape import MAX, Tape, operands
 from opalg.scalar.node import Kernel, Op
 
 Floats = NDArray[np.floating] | np.floating
-#: An `Interpreter`, or machine code that is called in the same way.
-Runner = Callable[[Sequence[Floats], Sequence[NDArray[np.float64]]], bool]
+
+
+class Runner(Protocol):
+    """An `Interpreter`, or machine code."""
+
+    def __call__(self, inputs: Sequence[Floats], outputs: Sequence[NDArray[np.float64]]) -> bool:
+        """Fill the output arrays, and tell whether anything underflowed."""
+
+    def expect(self, points: int) -> None:
+        """Get ready for so many more points."""
+
 
 _FUNCTIONS: dict[int, Callable[[Floats], Floats]] = {
     Op.INV: lambda x: 1 / x,
@@ -71,6 +80,9 @@ class Interpreter:
         """
         # In a context of its own, Ctrl-C cannot leave the user with our handling of errors.
         return copy_context().run(self._run, inputs, outputs)
+
+    def expect(self, points: int) -> None:
+        """It has no faster way for many points."""
 
     def _run(self, inputs: Sequence[Floats], outputs: Sequence[NDArray[np.float64]]) -> bool:
         values: dict[int, Floats] = {}

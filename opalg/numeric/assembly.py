@@ -11,7 +11,9 @@ from opalg.numeric.point import FUNCTIONS
 from opalg.numeric.tape import MAX, Step, Tape, Terms
 from opalg.scalar.node import Op
 
-_LIBM = {Op.EXP: "exp", Op.LOG: "log", Op.SIN: "sin", Op.COS: "cos", Op.ATAN: "atan"}
+LIBM = {Op.EXP: "exp", Op.LOG: "log", Op.SIN: "sin", Op.COS: "cos", Op.ATAN: "atan"}
+# Without alignstack, spilled vectors straddle cache lines.
+ATTRIBUTES = 'noinline nounwind alignstack(64) "min-legal-vector-width"="512" "no-builtins"'
 
 
 def _literal(value: float) -> str:
@@ -143,7 +145,7 @@ class Assembly:
         y = "undef"
         for lane in range(self.width):
             item = self._emit(f"extractelement {vector} {x}, i32 {lane}")
-            item = self._emit(f"call double @{_LIBM[Op(op)]}(double {item})")
+            item = self._emit(f"call double @{LIBM[Op(op)]}(double {item})")
             y = self._emit(f"insertelement {vector} {y}, double {item}, i32 {lane}")
         return y
 
@@ -196,13 +198,11 @@ class Assembly:
         """The pieces, and `run`, which loops over a whole number of vectors."""
         vector, suffix = self.type, f"v{self.width}f64"
         signature = "ptr noalias %table, ptr noalias %scratch, i64"
-        # Without alignstack, spilled vectors straddle cache lines.
-        attributes = 'noinline nounwind alignstack(64) "min-legal-vector-width"="512" "no-builtins"'
-        lines = [f"declare double @{name}(double)" for name in _LIBM.values()]
+        lines = [f"declare double @{name}(double)" for name in LIBM.values()]
         lines += [f"declare {vector} @llvm.{name}.{suffix}({vector})" for name in ("fabs", "sqrt")]
         lines.append(f"declare {vector} @llvm.fmuladd.{suffix}({vector}, {vector}, {vector})")
         for n, body in enumerate(self.pieces):
-            lines += [f"define void @piece{n}({signature} %at) {attributes} {{", body, "ret void }"]
+            lines += [f"define void @piece{n}({signature} %at) {ATTRIBUTES} {{", body, "ret void }"]
         lines += [f"define void @run({signature} %size) nounwind {{", "start: br label %loop"]
         lines.append("loop: %at = phi i64 [0, %start], [%next, %loop]")
         for n in range(len(self.pieces)):

@@ -130,6 +130,7 @@ class Batches:
         parts = np.empty((sum(map(len, self.program.results)), size))
         flags = np.empty((len(self.program.results) + 1, size), bool)
         starts = iter(range(0, size, chunk))
+        self.runner(kind).expect(size)
 
         def work() -> None:
             checks = np.empty((len(flags), min(chunk, size)))

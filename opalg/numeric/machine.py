@@ -10,6 +10,7 @@ import llvmlite.binding as llvm
 import numpy as np
 from numpy.typing import NDArray
 
+from opalg.numeric import stepper
 from opalg.numeric.arrays import Floats
 from opalg.numeric.assembly import Assembly
 from opalg.numeric.tape import Tape
@@ -17,10 +18,14 @@ from opalg.numeric.underflow import underflows
 from opalg.threads import Task, compiling, exiting, freed_by_fork, new_lock
 
 # LLVM's time grows faster than the length of a function, so long tapes are cut into pieces.
-_PIECES = {0: 600, 1: 1500}
-_WORTH_OPTIMIZING = 3_000_000  # points
+_PIECE = 1500
+_WORTH_OPTIMIZING = 400_000  # points
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+_STEPPER = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4, ctypes.c_int64)
+_Code = tuple[Callable[..., object], int, int]
 _counting = new_lock()
+# Once it is loaded: the stepper, and the points in its block.
+_stepper: list[tuple[Callable[..., object], int]] = []
 # Engines that nothing can run any more, each with its context. The next compilation frees them.
 _unused: list[tuple[llvm.ExecutionEngine, llvm.ContextRef]] = []
 
@@ -47,40 +52,69 @@ def _host() -> tuple[str, int]:
     return features.flatten(), 8 if features.get("avx512f") else 4 if features.get("avx") else 2
 
 
-class MachineCode:
-    """A tape without kernels, compiled for this processor. Threads may call it at once.
+def _load(text: str) -> tuple[llvm.ExecutionEngine, llvm.ContextRef]:
+    """Compile a module. The caller holds `compiling`."""
+    while _unused:
+        for resource in _unused.pop():
+            resource.close()
+    features, _ = _host()
+    machine = llvm.Target.from_default_triple().create_target_machine(
+        cpu=llvm.get_host_cpu_name(), features=features, opt=1, jit=True
+    )
+    # A context of its own lets the module's constants die with it.
+    context = llvm.create_context()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text, context), machine)
+    engine.finalize_object()
+    return engine, context
 
-    It is first compiled with LLVM's fast code generator. The full one takes three times as long and
-    gains a quarter in speed, so it is run once enough points have gone by to repay it.
+
+def _load_stepper() -> None:
+    with compiling:
+        if not _stepper:
+            width = _host()[1]
+            engine, context = _load(stepper.module(width))
+            # Detached, they outlive even the interpreter: a thread may be running it at exit.
+            run = _STEPPER(engine.get_function_address("run"))
+            engine.detach()
+            context.detach()
+            _stepper.append((run, width * stepper.VECTORS))
+
+
+class MachineCode:
+    """A tape without kernels, as code for this processor. Threads may call it at once.
+
+    At first the stepper runs it. Code of its own is two or three times as fast, so that is
+    compiled once there are enough points to repay it.
     """
 
     def __init__(self, tape: Tape) -> None:
         self._tape = tape
         self._points = 0
-        self._code = self._compile(0)
+        if not _stepper:
+            # Ctrl-C inside llvmlite could leave its lock held, or have a module freed twice.
+            Task(_load_stepper).result()
+        (run, block), listing = _stepper[0], stepper.Listing(tape)
+        #: The function, the doubles of scratch space that it needs, and the points in one turn.
+        self._code: _Code = (
+            partial(run, listing.code, listing.weights),
+            listing.places * block,
+            block,
+        )
 
-    def _compile(self, effort: int) -> tuple[Callable[..., object], int, int]:
-        """The function, the doubles of scratch space that it needs, and those in a vector."""
-        # Ctrl-C inside llvmlite could leave its lock held, or have a module freed twice.
-        return Task(partial(self._build, effort)).result()
+    def expect(self, points: int) -> None:
+        """Count points that are about to be run."""
+        with _counting:
+            due = self._points < _WORTH_OPTIMIZING <= self._points + points
+            self._points += points
+        if due:
+            self._code = Task(self._build).result()
 
-    def _build(self, effort: int) -> tuple[Callable[..., object], int, int]:
+    def _build(self) -> _Code:
         with compiling:
-            features, width = _host()
-        writer = Assembly(self._tape, width, _PIECES[effort])
+            width = _host()[1]
+        writer = Assembly(self._tape, width, _PIECE)
         with compiling:
-            while _unused:
-                for resource in _unused.pop():
-                    resource.close()
-            machine = llvm.Target.from_default_triple().create_target_machine(
-                cpu=llvm.get_host_cpu_name(), features=features, opt=effort, jit=True
-            )
-            # A context of its own lets the module's constants die with it.
-            context = llvm.create_context()
-            engine = llvm.create_mcjit_compiler(
-                llvm.parse_assembly(writer.module(), context), machine
-            )
-            engine.finalize_object()
+            engine, context = _load(writer.module())
             # The engine must go before its context. At exit it stays: a thread may be running it.
             weakref.finalize(self, _unused.append, (engine, context)).atexit = False
             return _ENTRY(engine.get_function_address("run")), writer.scratch_size * width, width
@@ -91,11 +125,6 @@ class MachineCode:
         An input is such an array too, or one number.
         """
         size, lost = len(outputs[0]), False
-        with _counting:
-            due = self._points < _WORTH_OPTIMIZING <= self._points + size
-            self._points += size
-        if due:
-            self._code = self._compile(1)
         run, scratch_size, width = self._code
         whole = size - size % width
         # One vector for each input and output, for shared values and the points left over.

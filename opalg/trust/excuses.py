@@ -58,6 +58,7 @@ class Excuses:
         limits = np.array([[watch.limit] for watch in self.watches])
         for at in range(0, len(positions), _CHUNK):
             run = self._compiled if compiled and len(positions) > 4 * _CHUNK else self._interpreted
+            run.expect(min(_CHUNK, len(positions) - at))
             sizes, excuses = self._sizes(run, inputs, positions[at : at + _CHUNK])
             doubted[positions[at : at + _CHUNK]] = ((sizes > limits) & (excuses <= 1)).any(axis=0)
 
