@@ -4,6 +4,7 @@ The range is sampled evenly, and ever more finely towards each place where a den
 rotation's detuning changes sign, since a zero can hide right beside a narrow pole. Any zero, of any
 multiplicity, puts a notch into log |f|. So every cell where that bends or f changes sign is split,
 until doubles or the noise of a kernel resolve no more. It is a zero if |f| rises on both sides.
+Simple zeros are found sooner by secants, and are then divided out as poles are.
 """
 
 from collections.abc import Callable, Mapping
@@ -33,6 +34,9 @@ _QUARTERS = np.array([0.25, 0.5, 0.75])
 _BEND = 0.5
 # Around the origin, where doubles have no end, cells stop at this part of the range.
 _FINEST = 1e-30
+_SECANTS = 12
+# From this many operations on, machine code repays loading it.
+_LARGE = 1500
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -47,10 +51,11 @@ def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> lis
     if low == high or not np.isfinite(high - low):
         raise ParameterError(f"the range of {name} must have two different ends")
     program = evaluator.program(False)
+    compiled = program.tape.operations >= _LARGE
 
     def f(x: Reals) -> NDArray[np.inexact]:
         inputs = evaluator.inputs(program, {**fixed, name: np.ascontiguousarray(x).reshape(-1)})
-        return evaluator.batches(False)(inputs, x.size).values[0].reshape(x.shape)
+        return evaluator.batches(False)(inputs, x.size, compiled).values[0].reshape(x.shape)
 
     x = np.linspace(low, high, _SAMPLES)
     y = f(x)
@@ -68,6 +73,8 @@ def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> lis
 
     samples = _Samples(f, noise, x, y)
     samples.approach(_edges(program.folded, inputs, x))
+    if program.compilable and root.real:
+        samples.close_in()
     if not samples.refine():
         warn(f"this turns too often to be sure of every zero: narrow the range of {name}")
     found, stretches = samples.zeros()
@@ -130,8 +137,9 @@ class _Samples:
     ) -> None:
         self._f, self._noise = f, noise
         self._cell, self._finest = (x[-1] - x[0]) / (len(x) - 1), (x[-1] - x[0]) * _FINEST
-        #: The place and order of known poles. They are divided out, so that they split no cell.
-        self._poles: list[tuple[float, int]] = []
+        #: Known poles, each as a double, its distance beyond that, and its order: -1 for a zero.
+        #: They are divided out, so that they split no cell.
+        self._poles: list[tuple[float, float, int]] = []
         self.x, first = np.unique(x, return_index=True)
         self.y, self.noise = y[first], np.full(len(first), _TINY)
         faint = np.abs(self.y) < 1000 * np.interp(self.x, self.x[::128], noise(self.x[::128]))
@@ -159,9 +167,39 @@ class _Samples:
             orders = np.round((heights[:, 0] - heights[:, 1]) / 3)
         for (place,), order, reach in zip(edges, orders, steps[:, 0], strict=True):
             if 0 < order < np.inf and self.x[0] + reach < place < self.x[-1] - reach:
-                self._poles.append((place, int(order)))
+                self._poles.append((place, 0, int(order)))
                 kept = abs(self.x - place) > reach / 2
                 self.x, self.y, self.noise = self.x[kept], self.y[kept], self.noise[kept]
+
+    def close_in(self) -> None:
+        """Follow secants from each change of sign, and note the simple zeros that they reach."""
+        cells = np.flatnonzero(np.sign(self.y[1:]) * np.sign(self.y[:-1]) < 0)
+        places = [place for place, _, _ in self._poles]
+        cells = np.setdiff1d(cells, np.searchsorted(self.x, places) - 1)
+        low, high = old, new = self.x[cells], self.x[cells + 1]
+        with np.errstate(all="ignore"):
+            for _ in range(_SECANTS):
+                a, b = (self.y[np.searchsorted(self.x, at)] for at in (old, new))
+                step = (old - new) * (b / (b - a))
+                guess = new + step
+                guess = np.where(guess == new, np.nextafter(new, np.sign(step) * np.inf), guess)
+                done = (abs(new - old) <= np.spacing(abs(new))) & (np.sign(a) * np.sign(b) < 0)
+                for at in np.searchsorted(self.x, np.fmin(old, new)[done]).tolist():
+                    self._note_zero(at)
+                going = ~done & (low <= guess) & (guess <= high) & (b != 0)
+                if not going.any():
+                    return
+                low, high, old, new = low[going], high[going], new[going], guess[going]
+                self._add(new)
+
+    def _note_zero(self, at: int) -> None:
+        """Divide out the zero after this sample, if the curve is straight across it."""
+        near = slice(max(at - 1, 0), at + 3)
+        slopes = np.diff(self.y[near].real) / np.diff(self.x[near])
+        share = float((self.y[at] / (self.y[at] - self.y[at + 1])).real)
+        beyond = share * (self.x[at + 1] - self.x[at])
+        if 0 < share < 1 and beyond > self._finest and np.ptp(slopes) < abs(slopes).min():
+            self._poles.append((self.x[at], beyond, -1))
 
     def _sides(self) -> Reals:
         return np.ones(len(self.x)) if np.iscomplexobj(self.y) else np.sign(self.y)
@@ -176,19 +214,23 @@ class _Samples:
         size, side, width = np.fmax(np.abs(self.y), self.noise), self._sides(), np.diff(self.x)
         missing, clear = np.isnan(self.y), size / self.noise
         height = np.where(missing, np.nan, np.log(size))
-        for place, order in self._poles:
-            height += order * np.log(np.fmax(abs(self.x - place), self._finest))
-            side = np.where(self.x < place, (-1) ** order, 1) * side
+        sharp = clear
+        for place, beyond, order in self._poles:
+            distance = self.x - place - beyond
+            if order < 0:  # a double that counts as a decimal lies a little off its place
+                sharp = np.fmin(sharp, abs(distance) / np.spacing(abs(place)))
+            height += order * np.log(np.fmax(abs(distance), self._finest))
+            side = np.where(distance < 0, (-1) ** order, 1) * side
         least, most = np.fmin(clear[1:], clear[:-1]), np.fmax(clear[1:], clear[:-1])
         found = (side[1:] * side[:-1] < 0) & (most > 1) | (least <= 1) & (most > 4)
         found |= missing[1:] != missing[:-1]
         if bends:
-            slope, blur = np.diff(height) / width, 2 / least / width
+            slope, blur = np.diff(height) / width, 2 / np.fmin(sharp[1:], sharp[:-1]) / width
             bend = abs(np.diff(slope)) - blur[1:] - blur[:-1]
             found |= np.fmax(np.append(bend, 0), np.append(0, bend)) * width > _BEND
             # A cusp, such as that of a fourth root, bends less.
             fall, rise = -np.diff(height)[:-1], np.diff(height)[1:]
-            dip = (np.minimum(fall, rise) >= 0) & (fall + rise > 0.1 + 4 / clear[1:-1])
+            dip = (np.minimum(fall, rise) >= 0) & (fall + rise > 0.1 + 4 / sharp[1:-1])
             found |= np.append(dip, False) | np.append(False, dip)
         return np.asarray(found & ~self._unresolved())
 
