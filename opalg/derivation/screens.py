@@ -16,7 +16,7 @@ from opalg.scalar.functions import absolute
 from opalg.scalar.node import ZERO, Node, Term, Watch, dot
 
 # For the length of the amplitudes of the first order, and of each later one.
-_FIRST, _LATER = 0.2, 0.1
+_FIRST, _LATER = 0.2, 0.15
 # For the sizes of all that shifts a gap, over that gap.
 _SHIFT = 0.25
 

@@ -32,6 +32,11 @@ class Shortcut(Cover):
         """The graph that it stands for."""
         return self._derive()
 
+    @lazy
+    def plain(self) -> Node:
+        """The same without any cover."""
+        return derived([self.derivation])[0]
+
 
 def shortcut(
     cheap: Node, derive: Callable[[], Node], screens: Screens = tuple, alone: Screens | None = None
@@ -47,38 +52,44 @@ def covered(node: Node) -> Node:
 
 def derived(roots: Sequence[Node]) -> list[Node]:
     """The roots as the passes derive them, without any cover."""
-    return uncovered(without_shortcuts(roots))
-
-
-def without_shortcuts(roots: Sequence[Node]) -> list[Node]:
-    """The roots with its derivation in place of each shortcut. Other covers stay."""
-    order = topological(roots, _BELOW_SHORTCUTS)
-    new: dict[Node, Node] = {}
-    for node in [*(x for user in order for x in user.inputs()), *roots]:
-        if type(node.label) is Shortcut and node not in new:
-            new[node] = without_shortcuts([node.label.derivation])[0]
-    for node in order if new else ():
-        new[node] = rebuild(node, new)
-    return [new.get(root, root) for root in roots]
-
-
-class _Shortcuts:
-    def __contains__(self, node: object) -> bool:
-        return isinstance(node, Node) and type(node.label) is Shortcut
-
-
-_BELOW_SHORTCUTS = _Shortcuts()
+    return _replaced(roots, lambda x: x.label.plain if type(x.label) is Shortcut else None)
 
 
 def uncovered(roots: Sequence[Node]) -> list[Node]:
     """The roots as if only shortcuts had been covered."""
+    return _replaced(roots, lambda x: None)
+
+
+def without_shortcuts(roots: Sequence[Node]) -> list[Node]:
+    """The roots with its derivation in place of each shortcut. Other covers stay."""
     new: dict[Node, Node] = {}
-    for node in topological(roots, _BELOW_SHORTCUTS):
-        if _comes_off(node):
+    for node in topological(roots):
+        if type(node.label) is Shortcut:
+            new[node] = without_shortcuts([node.label.derivation])[0]
+        elif new:
+            new[node] = rebuild(node, new)
+    return [new.get(root, root) for root in roots]
+
+
+def _replaced(roots: Sequence[Node], replace: Callable[[Node], Node | None]) -> list[Node]:
+    """The roots with the labelled nodes that are given a replacement, and covers taken off."""
+    new: dict[Node, Node] = {}
+    for node in topological(roots):
+        if node.label and (found := replace(node)):
+            new[node] = found
+        elif node.label and _comes_off(node):
             new[node] = new.get(covered(node), covered(node))
-        elif new and any(x in new for x in node.inputs()):
+        elif new and not new.keys().isdisjoint(node.inputs()):
             new[node] = _redone(node, new)
     return [new.get(root, root) for root in roots]
+
+
+def uncovered_order(root: Node) -> list[Node]:
+    """The graph of the uncovered root, inputs first. Most need only one walk."""
+    order = topological([covered(root) if _comes_off(root) else root])
+    if any(_comes_off(node) for node in order if node.label):
+        return topological(uncovered([root]))
+    return order
 
 
 def _comes_off(node: Node) -> bool:

@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 from opalg.collector import without_collector
 from opalg.errors import ParameterError, PoleError, warn
 from opalg.numeric.program import Input, PointResult, Program, point_of
-from opalg.scalar.covers import derived, uncovered
+from opalg.scalar.covers import derived, uncovered, uncovered_order
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, Parameter
 from opalg.scalar.packing import Packed, pack, unpack
@@ -20,6 +21,7 @@ from opalg.scalar.walk import expand_kernels, parameters, topological
 from opalg.threads import importing, lazy
 from opalg.trust.provenance import explain_pole
 from opalg.trust.rounding import rough, rounding_watches, sharpened
+from opalg.trust.second_look import doubt_in_doubles
 from opalg.trust.watches import screens, watches
 from opalg.units import parameter_value
 
@@ -71,10 +73,10 @@ class Evaluator:
     def __init__(
         self, roots: Sequence[Node], scopes: frozenset[Scope], watched: Node | None = None
     ) -> None:
-        self.given, self.roots, self.scopes = list(roots), uncovered(roots), scopes
-        self.watched = watched = watched and uncovered([watched])[0]
-        subjects = self.roots if watched is None else [watched][: len(self.roots)]
-        orders = [topological([subject]) for subject in subjects]
+        self.given, self.scopes, self.watched = list(roots), scopes, watched
+        subjects = roots if watched is None else [watched][: len(roots)]
+        orders = [uncovered_order(subject) for subject in subjects]
+        self.roots = [order[-1] for order in orders] if watched is None else uncovered(roots)
         self.watches = [watches(order) for order in orders]
         #: By root: None for one that holds shortcuts, until its derivation is needed.
         self._screened: dict[int, Evaluator | None] = {}
@@ -258,6 +260,9 @@ class Evaluator:
         fired = any(size > watch.limit for size, watch in pairs)
         if n in self._screened and (missing or fired or result.poles):
             full = self._in_full(n)
+            if not (missing or result.poles or full._calls):
+                with suppress(PoleError, ParameterError):
+                    return None, doubt_in_doubles(full.watches[0], values)
             return full.explain(values, full.at(values), 0)
         if missing:
             (root,) = derived([self.watched or self.roots[n]])
