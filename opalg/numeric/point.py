@@ -48,9 +48,11 @@ class Point:
                 elif node not in values:
                     group = [x for x in order if x.args is node.args and x.data[0] is node.data[0]]
                     inputs, keys = [[values[x]] for x in node.args], [x.data[1] for x in group]
-                    values.update(
-                        zip(group, node.data[0].run(inputs, keys)[:, 0].tolist(), strict=True)
-                    )
+                    results = node.data[0].run(inputs, keys)[:, 0].tolist()
+                    for key, result in zip(keys, results, strict=True):
+                        if math.isnan(result) and (cause := node.data[0].failure(key)):
+                            raise PoleError(cause)
+                    values.update(zip(group, results, strict=True))
         except (ArithmeticError, ValueError):
             raise PoleError("a matrix entry has no finite value at these parameters") from None
         return [values[root] for root in roots]

@@ -105,6 +105,10 @@ def explain_pole(root: Node, poles: Sequence[Node], undefined: Sequence[Node]) -
     if outside:
         name = "square root" if outside[0].op is Op.SQRT else "logarithm"
         return f"the {name} of a negative number is taken at these parameter values"
+    # A kernel's formula may have failed in its place, as in a gradient.
+    for node in order if any(x.op is Op.SQRT for x in undefined) else ():
+        if node.op is Op.CALL and (cause := node.data[0].failure(node.data[1])):
+            return str(cause)
     if resonant:
         weights: dict[State, Rational | None] = {}
         for node, weight in requested(order).items():
