@@ -18,8 +18,9 @@ from opalg.algebra.subsystems.mode import Mode
 from opalg.algebra.subsystems.wave import Displacement
 from opalg.algebra.waves import base_of, exponential
 from opalg.bounds import limits
-from opalg.scalar.arithmetic import add, combine, multiply, scale
-from opalg.scalar.node import ONE, ZERO, Node
+from opalg.scalar.arithmetic import add, collect, combine, multiply, scale
+from opalg.scalar.marks import Rational
+from opalg.scalar.node import ONE, ZERO, Node, Op, Term, dot
 
 #: For each old annihilator, its terms of degree 0 and 1 in the new operators.
 Images = Mapping[Mode, Polynomial]
@@ -46,6 +47,28 @@ def _collected(terms: Iterable[tuple[Monomial, Node]]) -> Polynomial:
         parts.setdefault(monomial, []).append(x)
     sums = ((monomial, add(*found)) for monomial, found in parts.items())
     return {monomial: x for monomial, x in sums if x is not ZERO}
+
+
+def _split(node: Node) -> tuple[Rational, Node]:
+    """A number, and the node that it multiplies."""
+    if node.op is Op.CONST:
+        return node.data, ONE
+    if len(node.terms) == 1 and node.label is None:
+        return node.terms[0][0], dot([(1, node.terms[0][1])])
+    return 1, node
+
+
+def _term(weight: Rational, *nodes: Node) -> Term:
+    """Their product, in which sums stay whole."""
+    factors: tuple[Node, ...] = ()
+    for node in nodes:
+        if node.op is Op.CONST:
+            weight *= node.data
+        elif len(node.terms) == 1 and node.label is None:
+            weight, factors = weight * node.terms[0][0], factors + node.terms[0][1]
+        else:
+            factors += (node,)
+    return weight, factors
 
 
 def _negative(polynomial: Polynomial) -> Polynomial:
@@ -80,12 +103,20 @@ class _Rewriting:
     def plain(self, polynomial: Polynomial) -> Polynomial:
         """Terms that hold no exponential of the old operators, in the new ones."""
         terms, images = self.contracted(polynomial), self._images
-        work = sum(map(self.size, terms))
+        work = 3 * sum(map(self.size, terms))
         limits.check("terms", work, "writing this in normal modes", _ADVICE)
+        # The terms of a power share their coefficient but for a number, so it is taken out.
+        shared: dict[int, Node] = {}
+        parts: dict[tuple[Monomial, int], list[Term]] = {}
+        for old, coefficient in terms.items():
+            weight, factor = _split(coefficient)
+            shared[factor.mark] = factor
+            others = [x for x in old if x[0] not in images]
+            for new, x in self.expanded(_letters(old, images)).items():
+                key = tuple(sorted([*new, *others])), factor.mark
+                parts.setdefault(key, []).append(_term(weight, x))
         return _collected(
-            (tuple(sorted([*new, *(x for x in old if x[0] not in images)])), multiply(factor, x))
-            for old, factor in terms.items()
-            for new, x in self.expanded(_letters(old, images)).items()
+            (new, multiply(shared[mark], collect(found))) for (new, mark), found in parts.items()
         )
 
     def around_exponential(self, monomial: Monomial, coefficient: Node) -> Polynomial:
@@ -160,9 +191,10 @@ class _Rewriting:
         """The product of the images, as if they commuted."""
         for length in range(1, len(letters) + 1):
             if (head := letters[:length]) not in self._products:
-                self._products[head] = _collected(
-                    (_times(left, right), multiply(x, y))
-                    for left, x in self._products[head[:-1]].items()
-                    for right, y in self._form(head[-1]).items()
-                )
+                parts: dict[Monomial, list[Term]] = {}
+                for left, x in self._products[head[:-1]].items():
+                    for right, y in self._form(head[-1]).items():
+                        parts.setdefault(_times(left, right), []).append(_term(1, x, y))
+                sums = ((monomial, collect(found)) for monomial, found in parts.items())
+                self._products[head] = {monomial: x for monomial, x in sums if x is not ZERO}
         return self._products[letters]

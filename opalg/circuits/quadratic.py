@@ -11,8 +11,10 @@ from opalg.bounds import limits
 from opalg.circuits.closed_modes import Entry, closed_form
 from opalg.circuits.connections import components
 from opalg.errors import ModelError
+from opalg.numeric.point import Point
 from opalg.scalar.arithmetic import scale
 from opalg.scalar.node import ZERO, Node
+from opalg.scalar.walk import parameters
 
 
 class Solution(NamedTuple):
@@ -87,7 +89,9 @@ def _solved(modes: list[Mode], terms: Polynomial) -> Solution:
         from opalg.circuits.linear_modes import LinearModes
 
         kernel = LinearModes([mode.name for mode in modes], entries)
-        nodes = kernel.nodes(kernel.inputs(entries), wanted)
+        nodes = kernel.nodes(args := kernel.inputs(entries), wanted)
+        if not parameters(args):  # no values can make it stable later
+            Point(lambda _: 0.0)(nodes[-1])
     diagonal: Polynomial = {}
     images: dict[Mode, Polynomial] = {mode: {} for mode in modes}
     for (field, i, k), x in zip(wanted, nodes, strict=True):

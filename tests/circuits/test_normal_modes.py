@@ -215,6 +215,6 @@ def test_what_has_no_terms_is_refused():
     with pytest.raises(opalg.ModelError, match="not Hermitian"):
         normal_modes(n(a) + a)
     q = opalg.modes("q[60]")
-    chain = opalg.sum(n(x) + hc(x * y) for x, y in itertools.pairwise(q))
+    chain = opalg.sum(5 * n(x) + 5 * n(y) + hc(x * y) for x, y in itertools.pairwise(q))
     with pytest.raises(opalg.LimitError, match="normal modes"):
         normal_modes(chain + (q[0] + q[0].dag()) ** 6)
