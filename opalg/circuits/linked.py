@@ -1,0 +1,68 @@
+"""The sets of subsystems whose processes make up a strict series of a circuit's energies."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+from opalg.algebra.subsystems.mode import Mode
+from opalg.bounds import limits
+from opalg.circuits.pieces import Piece
+from opalg.circuits.spectrum import Own
+
+Cluster = frozenset[Mode]
+
+
+class Network:
+    """Which subsystems the pieces join, and at what order."""
+
+    def __init__(self, pieces: Sequence[Piece], own: Mapping[Mode, Own]) -> None:
+        self._orders: dict[Cluster, int] = {}
+        self._links: dict[Mode, list[Cluster]] = {}
+        #: The subsystems that one step can leave as they were, or that a term of their own moves.
+        self._idle: set[Mode] = set()
+        for piece in pieces:
+            link = frozenset(piece.modes)
+            if len(link) == 1 and not piece.diagonal:
+                self._idle |= link
+            if len(link) > 1:
+                for mode in link if link not in self._orders else ():
+                    self._links.setdefault(mode, []).append(link)
+                self._orders[link] = min(piece.order, self._orders.get(link, piece.order))
+                self._idle.update(m for m, x in piece.nodes if not own[m].is_hollow(x))
+                self._idle.update(m for m, p, q in piece.rest if p == q)
+        #: Whether each link costs an order, so that a series reaches only so far.
+        self.finite = all(self._orders.values())
+
+    def _sets(self, start: Mode, order: int) -> Iterable[Cluster]:
+        """Those of the processes that involve this subsystem and return to their start."""
+        seen: set[frozenset[Cluster]] = set()
+        stack: list[tuple[frozenset[Cluster], int]] = [(frozenset(), 0)]
+        while stack:
+            links, cost = stack.pop()
+            touches = Counter(mode for link in links for mode in link)
+            lone = {m for m, count in touches.items() if count == 1 and m not in self._idle}
+            # A subsystem that only one link moves needs that link again to come back.
+            if cost + sum(self._orders[link] for link in links if link & lone) <= order:
+                yield frozenset([start, *touches])
+            for link in (x for mode in (start, *touches) for x in self._links.get(mode, ())):
+                more, total = links | {link}, cost + self._orders[link]
+                if link not in links and total <= order and more not in seen:
+                    seen.add(more)
+                    stack.append((more, total))
+            if len(seen) % 1024 == 0:
+                limits.check("operations", len(seen), "this series", "Try a lower order.")
+
+    def weights(self, starts: Iterable[Mode], order: int, every: Cluster) -> dict[Cluster, int]:
+        """How many times each set's own series counts, in a sum to which only these contribute.
+
+        Each set holds one of `starts`, and all of `every`.
+        """
+        sets = {x for mode in starts for x in self._sets(mode, order) if every <= x}
+        found: dict[Cluster, int] = {}
+        holding: dict[Mode, list[Cluster]] = {}
+        for cluster in sorted(sets, key=lambda x: (-len(x), sorted(x))):
+            above = sum(found[x] for x in holding.get(min(cluster), ()) if cluster < x)
+            if above != 1:
+                found[cluster] = 1 - above
+                for mode in cluster:
+                    holding.setdefault(mode, []).append(cluster)
+        return found

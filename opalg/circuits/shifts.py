@@ -1,0 +1,191 @@
+"""How far the couplings of a circuit shift some of its levels: as a series, or in full."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from opalg.circuits.bases import Numbers, Reals
+from opalg.circuits.product import Product, inner
+
+# Up to this many states all are found at once, and up to the second number if iterations fail.
+_DENSE, _DENSE_IF_NEEDED = 100, 1500
+_STEPS, _RESTART = 150, 8
+# Residuals, as shares of the energies. That of a vector enters an energy squared.
+_FOR_ENERGIES, _FOR_VECTORS = 2e-9, 1e-12
+_ROUNDING = 1e-14
+
+
+class Shifts(NamedTuple):
+    """Arrays by point and state, and then by what each says."""
+
+    energies: Reals
+    #: The part of each of those bare states in it: an amplitude of a series, or else a weight.
+    among: Reals
+    #: Of a series, the largest amplitude of any other state, and which that is.
+    largest: Reals
+    partner: Reals
+    #: The derivatives by each input, if they were asked for.
+    slopes: Reals
+
+
+def by_series(H: Product, states: Sequence[int], order: int, slopes: bool) -> Shifts:
+    """Rayleigh and Schrödinger's series, from vectors of half its order by Wigner's rule."""
+    rows, half = np.arange(len(states)), order // 2
+    gaps = H.diagonal[:, 0, states, None] - H.diagonal
+    noise = _ROUNDING * np.abs(H.diagonal[:, 0, states]).max(axis=1)[:, None, None]
+    tied = np.abs(gaps) <= noise
+    tied[:, rows, states] = False
+    any_tied = bool(tied.any())
+    with np.errstate(all="ignore"):
+        inverse = 1 / gaps
+    inverse[:, rows, states] = 0
+    if any_tied:
+        inverse[tied] = 0
+    psi, shifts = [H.bare(states)], [np.zeros(gaps.shape[:2])]
+    made: dict[tuple[int, int], Numbers] = {}
+
+    def V(k: int, n: int) -> Numbers:
+        if (k, n) not in made:
+            made[k, n] = H.coupled(psi[n], k)
+        return made[k, n]
+
+    sizes = np.zeros(gaps.shape)
+    for n in range(1, (order if slopes else half) + 1):
+        parts = [V(k, n - k) for k in H.orders if k <= n]
+        source = sum(parts[1:], parts[0]) if parts else np.zeros_like(psi[0])
+        shifts.append(source[:, rows, states].real)
+        for k in range(1, n):
+            if shifts[k].any():
+                source = source - shifts[k][..., None] * psi[n - k]
+        psi.append(source * inverse)
+        if n <= half:  # poles beyond these cancel
+            np.maximum(sizes, np.abs(psi[n]), out=sizes)
+            if any_tied:
+                strength = np.abs(source)
+                sizes[tied & (strength > _ROUNDING * strength.max(axis=2, keepdims=True))] = np.inf
+    above = np.zeros((order + 1, *gaps.shape[:2]))
+    for i in range(half + 1):
+        for j in range(i + 1):
+            if j:
+                above[i + j] -= (1 + (i > j)) * inner(psi[i], gaps * psi[j]).real
+            for k in H.orders:
+                if i + j + k <= order:
+                    above[i + j + k] += (1 + (i > j)) * inner(psi[i], V(k, j)).real
+    energies = _over_norm(above, psi[: half + 1]).sum(axis=0)
+    energies[np.isinf(sizes).any(axis=2)] = np.nan
+    derivatives = np.zeros((*energies.shape, len(H.operators) * slopes))
+    for at, (unit, matrices, own) in enumerate(H.operators if slopes else ()):
+        above = np.zeros((max(order - own + 1, 0), *energies.shape))
+        for j in range(len(above)):
+            moved = H.applied(matrices, psi[j])
+            for i in range(len(above) - j):
+                above[i + j] += (unit * inner(psi[i], moved)).real
+        derivatives[..., at] = _over_norm(above, psi)[int(not own) :].sum(axis=0)
+    among = sizes[:, :, states]
+    sizes[:, :, states] = 0
+    derivatives[np.isnan(energies)] = np.nan
+    return Shifts(energies, among, sizes.max(axis=2), sizes.argmax(axis=2) * 1.0, derivatives)
+
+
+def _over_norm(series: Reals, psi: Sequence[Numbers]) -> Reals:
+    """A series divided by that of <ψ|ψ>, which starts with 1."""
+    norm = np.zeros_like(series)
+    for i in range(1, len(psi)):
+        for j in range(1, min(i + 1, len(series) - i)):
+            norm[i + j] += (1 + (i > j)) * inner(psi[i], psi[j]).real
+    found = series.copy()
+    for n in range(len(series)):
+        found[n] -= (norm[1 : n + 1] * found[:n][::-1]).sum(axis=0)
+    return found
+
+
+def in_full(H: Product, states: Sequence[int], slopes: bool) -> Shifts:
+    """The eigenstates that overlap most with these bare ones, one to one."""
+    diagonal = H.diagonal - H.diagonal[:, :, :1]
+    psi = None if H.size <= _DENSE or 4 * len(states) > H.size else _davidson(H, states, slopes)
+    if psi is None or (np.isnan(psi).any() and H.size <= _DENSE_IF_NEEDED):
+        everything = H.bare(range(H.size))
+        whole = H.coupled(everything) + diagonal * everything
+        psi = np.stack([_chosen(x.T[None], states)[0][0] for x in whole])
+    # As a quotient about the bare energy, a shift has no rounding from the size of that.
+    detuned = (diagonal - diagonal[:, 0, states, None]) * psi
+    energies = inner(psi, H.coupled(psi) + detuned).real / inner(psi, psi).real
+    derivatives = np.zeros((*energies.shape, len(H.operators) * slopes))
+    for at, (unit, matrices, order) in enumerate(H.operators if slopes else ()):
+        for sign, vectors in [(1, psi)] + [(-1, H.bare(states))] * (not order):
+            derivatives[..., at] += sign * (unit * inner(vectors, H.applied(matrices, vectors))).real
+    none = np.zeros_like(energies)
+    return Shifts(energies, np.abs(psi[:, :, states]) ** 2, none, none, derivatives)
+
+
+def _chosen(H: Numbers, states: Sequence[int]) -> tuple[Numbers, Reals]:
+    """As rows, the eigenvectors that belong to these states, and their energies."""
+    energies, vectors = np.linalg.eigh(H)
+    weights = np.abs(vectors[:, states]) ** 2
+    best = weights.argmax(axis=2)
+    for point in np.flatnonzero((np.diff(np.sort(best, axis=1), axis=1) == 0).any(axis=1)):
+        from scipy.optimize import linear_sum_assignment
+
+        best[point] = linear_sum_assignment(weights[point], maximize=True)[1]
+    rows = np.take_along_axis(vectors, best[:, None], axis=2).swapaxes(1, 2)
+    return rows, np.take_along_axis(energies, best, axis=1)
+
+
+def _orthonormal(block: Numbers, basis: Numbers, spare: Numbers) -> Numbers:
+    """Rows that span the block beside the basis. Spare ones make up for those it lacks."""
+    sizes = np.sqrt(inner(block, block).real)[..., None]
+    block = block / np.where(sizes > 0, sizes, 1)
+    for attempt in range(4):
+        block = block - (block @ basis.conj().swapaxes(1, 2)) @ basis
+        squares, turn = np.linalg.eigh(block @ block.conj().swapaxes(1, 2))
+        block = turn.conj().swapaxes(1, 2) @ block / np.sqrt(np.maximum(squares, 1e-12))[..., None]
+        if (lacking := squares < 1e-12).any():
+            block = np.where(lacking[..., None], np.roll(spare, len(basis[0]) + attempt, -1), block)
+        elif squares.min() > 0.01:
+            break
+    return block
+
+
+def _davidson(H: Product, states: Sequence[int], vectors_matter: bool) -> Numbers:
+    """Davidson's method, which follows the overlap with the bare states. NaN where it fails."""
+    count, diagonal = len(states), H.diagonal - H.diagonal[:, :, :1]
+    most = count * max(3, min(_RESTART, H.size // (2 * count)))
+    Q = np.empty((len(diagonal), most, H.size), H.dtype)
+    HQ, small = np.empty_like(Q), np.zeros((len(Q), most, most), H.dtype)
+    spare = np.random.default_rng(0).normal(size=(count, H.size)) / np.sqrt(H.size)
+    block, used, scale = H.bare(states), 0, None
+    last = np.zeros((len(Q), count, 0))
+    for _ in range(_STEPS):
+        new = slice(used, used := used + count)
+        Q[:, new], HQ[:, new] = block, H.coupled(block) + diagonal * block
+        small[:, new, :used] = block.conj() @ HQ[:, :used].swapaxes(1, 2)
+        rows, energies = _chosen(small[:, :used, :used], range(count))
+        psi = rows @ Q[:, :used]
+        residual = rows @ HQ[:, :used] - energies[..., None] * psi
+        sizes = np.sqrt(inner(residual, residual).real)
+        if scale is None:
+            scale = np.maximum(np.abs(energies), 10 * sizes).max(axis=1, keepdims=True)
+        done = sizes <= (_FOR_VECTORS if vectors_matter else _FOR_ENERGIES) * scale
+        if done.all():
+            break
+        gaps = energies[..., None] - diagonal
+        block = residual * gaps / (gaps**2 + (3e-3 * scale[..., None]) ** 2 + (gaps == 0))
+        if used + count > most:
+            used = _restart(Q, HQ, small, [rows, last][: most // count - 2], used)
+            rows = psi @ Q[:, :used].conj().swapaxes(1, 2)
+        last = rows
+        block = _orthonormal(block, Q[:, :used], spare)
+    return np.where(done[..., None], psi, np.nan)
+
+
+def _restart(Q: Numbers, HQ: Numbers, small: Numbers, kept: list[Numbers], used: int) -> int:
+    """Shrink the basis to the bare states, which stay first, and these combinations."""
+    count = kept[0].shape[1]
+    padded = [np.pad(x, ((0, 0), (0, 0), (0, used - x.shape[2]))) for x in kept]
+    turn = np.linalg.qr(np.concatenate(padded, axis=1)[:, :, count:].swapaxes(1, 2))[0]
+    end = count + turn.shape[2]
+    for table in (Q, HQ):
+        table[:, count:end] = turn.swapaxes(1, 2) @ table[:, count:used]
+    small[:, :end, :end] = Q[:, :end].conj() @ HQ[:, :end].swapaxes(1, 2)
+    return end
