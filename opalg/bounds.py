@@ -20,6 +20,9 @@ class Limits:
     modes: int = 100_000
     dimension: int = 4_000
     entries: int = 50_000_000
+    levels: int = 120
+    basis: int = 600
+    product: int = 400_000
     operations: int = 1_000_000
     rotations: int = 200_000
     expansion: int = 200_000

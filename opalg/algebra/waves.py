@@ -28,6 +28,16 @@ def holds_waves(terms: Iterable[Monomial]) -> bool:
     return any(monomial and isinstance(monomial[-1][0], Wave) for monomial in terms)
 
 
+def holds_nodes(terms: Iterable[Monomial]) -> bool:
+    """Whether any holds a phase or a charge."""
+    return any(isinstance(mode, Phase) for monomial in terms for mode, _, _ in monomial)
+
+
+def rates(terms: Iterable[Monomial]) -> list[Node]:
+    """Those of the exponentials in some monomials."""
+    return [mode.rate for monomial in terms for mode, _, _ in monomial if isinstance(mode, Wave)]
+
+
 def _joined(found: Weighted, wave: Wave, ways: WaveSum) -> Weighted:
     return [
         (multiply(x, weight), head + wave.factors(rate, p, q))

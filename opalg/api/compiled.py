@@ -23,7 +23,7 @@ class Function:
 
     @lazy
     def _slopes(self) -> Slopes:
-        return Slopes(self._evaluator.roots[0], self._evaluator.scopes)
+        return Slopes(self._evaluator.given[0], self._evaluator.scopes)
 
     def gradient(self, values: Values = None, /, **named: object) -> dict[str, Any]:
         """The derivative by each parameter, as machine code too."""

@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+from opalg.algebra.waves import holds_nodes
 from opalg.api.arguments import hamiltonian, is_array, operand, whole_number
 from opalg.api.expression import matrix_value, wrap
 from opalg.api.kets import member
@@ -17,8 +18,13 @@ __all__ = ["at_order", "coefficient", "normal_ordered", "pauli", "rewrite", "tra
 _Kind = TypeVar("_Kind", Quantity, Operator, Effective)
 
 
-def transform(X: object, Heff: Effective) -> Effective:
-    """U X U†, where U is the product of all the passes that made Heff."""
+def transform(X: object, Heff: Effective | Operator) -> Effective:
+    """U X U†, where U is the product of all the passes that made Heff.
+
+    Given the Hamiltonian of a circuit, it is X in the levels of its nodes.
+    """
+    if isinstance(Heff, Operator) and holds_nodes(Heff._value.terms):
+        return Effective(steps.in_own_levels(operand(X, "what is transformed"), Heff._value))
     if not isinstance(Heff, Effective) or not frame(Heff._value.made):
         raise ModelError("transform takes an operator and then the result of a pass")
     if is_array(X):

@@ -38,7 +38,9 @@ class Energies(Kernel):
         kinds = [(int(axis.mode), axis.mode.word) for axis in layout.axes]
         self.identity = marks.opaque("energies", kinds, layout, order)
 
-    def _shifts(self, inputs: Reals, states: list[int], slopes: bool) -> Iterator[tuple[Reals, Shifts]]:
+    def _shifts(
+        self, inputs: Reals, states: list[int], slopes: bool
+    ) -> Iterator[tuple[Reals, Shifts]]:
         tables = Tables(self.layout, inputs, slopes)
         good = np.flatnonzero(tables.good)
         batch = max(1, _BATCH // (len(states) * math.prod(self.layout.sizes)))
@@ -114,7 +116,9 @@ class Energies(Kernel):
         pair = f"{ket} and {self._ket([*states, int(found.partner[0, at])][other])}"
         size = [*found.among[0, at], found.largest[0, at]][other]
         if np.isinf(size):
-            return f"{pair} are coupled and have the same energy, so the series has a pole. Use exact"
+            return (
+                f"{pair} are coupled and have the same energy, so the series has a pole. Use exact"
+            )
         return (
             f"the coupling between {pair} is {size:.2g} times their gap, too strong for a series. "
             "Use exact, or keep that pair with keep=[…]"

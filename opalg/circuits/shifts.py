@@ -114,7 +114,9 @@ def in_full(H: Product, states: Sequence[int], slopes: bool) -> Shifts:
     derivatives = np.zeros((*energies.shape, len(H.operators) * slopes))
     for at, (unit, matrices, order) in enumerate(H.operators if slopes else ()):
         for sign, vectors in [(1, psi)] + [(-1, H.bare(states))] * (not order):
-            derivatives[..., at] += sign * (unit * inner(vectors, H.applied(matrices, vectors))).real
+            derivatives[..., at] += (
+                sign * (unit * inner(vectors, H.applied(matrices, vectors))).real
+            )
     none = np.zeros_like(energies)
     return Shifts(energies, np.abs(psi[:, :, states]) ** 2, none, none, derivatives)
 

@@ -86,15 +86,11 @@ class Spectrum(Kernel):
             values = Point(default_of).all(nodes)
         # Formulas list the leaves after the parameters: energies first, and by level.
         order = sorted(range(len(keys)), key=lambda at: (keys[at][0], keys[at][4:], keys[at][1:]))
-        leaves = {
-            at: StandIn(
-                self._name(keys[at]),
-                as_typed(values[at]) if np.isfinite(values[at]) else None,
-                meaning=nodes[at],
-            )
-            for at in order
-        }
-        return [symbol(leaves[at]) for at in range(len(keys))]
+        leaves: dict[Key, Node] = {}
+        for at in (at for at in order if keys[at] not in leaves):
+            default = as_typed(values[at]) if np.isfinite(values[at]) else None
+            leaves[keys[at]] = symbol(StandIn(self._name(keys[at]), default, meaning=nodes[at]))
+        return [leaves[key] for key in keys]
 
     def _name(self, key: Key) -> str:
         stem, _, index = self.shape.name.partition("[")

@@ -3,7 +3,7 @@
 import itertools
 import math
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -23,6 +23,7 @@ from opalg.fock.states import VACUUM, State, all_states, listing_sign, make_stat
 from opalg.passes.commutators import Degenerate
 from opalg.passes.guarantees import Guarantee
 from opalg.scalar.node import ZERO, Node, named, weighted
+from opalg.threads import importing
 
 # From this many modes on, clusters of one shape share a derivation.
 _MANY_MODES = 16
@@ -114,8 +115,19 @@ def _zz_of_shape(recipe: Recipe, about: Sequence[Mode]) -> Node | None:
 
 @deriving
 def _zz(a: Mode, b: Mode, elements: Sequence[Element], recipe: Recipe) -> Node:
+    if recipe.unsettled:
+        return _of_circuit(recipe, elements, partial(_zz, a, b))
     reach = horizon(recipe)
     return _read_within(recipe, elements, reach.joining(a, b) if reach else None)
+
+
+def _of_circuit(
+    recipe: Recipe, elements: Sequence[Element], again: Callable[[Sequence[Element], Recipe], Node]
+) -> Node:
+    with importing:
+        from opalg.derivation.unsettled import unsettled
+
+    return unsettled(recipe, elements, again)
 
 
 def read_elements(recipe: Recipe, elements: Sequence[Element]) -> Node:
@@ -130,6 +142,8 @@ def _sum(elements: Sequence[Element], recipe: Recipe) -> Node:
     Where far modes are not idle, an energy is that of the vacuum plus what changes near the excited
     modes, and a coupling comes from near the modes that it changes.
     """
+    if recipe.unsettled:
+        return _of_circuit(recipe, elements, _sum)
     reach, excited = horizon(recipe), {mode for _, i, j in elements for mode, _ in i + j}
     if reach is None or not reach.links.pumped:
         changed = {mode for _, i, j in elements for mode, _ in {*i} ^ {*j}}

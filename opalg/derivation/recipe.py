@@ -56,6 +56,8 @@ class Recipe(ABC):
         self.order: int | None = min(
             (s.order for s in sources if s.order is not None), default=None
         )
+        #: Whether it holds a circuit whose numbers of levels are still to be chosen.
+        self.unsettled: bool = any(source.unsettled for source in sources)
         #: Kept for all the energies that are read from clusters.
         self.vacuum_energy: Node | None = None
         self._made: dict[Basis, Matrix] = {}

@@ -5,11 +5,12 @@ from opalg.derivation.frames import Carried, Pass, frame, series_order
 from opalg.derivation.normal_modes import in_normal_modes
 from opalg.derivation.orders import graded, warn_if_truncated, warn_of_namesakes
 from opalg.derivation.recipe import Recipe
-from opalg.derivation.values import Derived, Operand
+from opalg.derivation.values import Derived, Explicit, Operand
 from opalg.errors import ModelError
 from opalg.passes.guarantees import Guarantee
 from opalg.passes.method import Method
 from opalg.scalar.scope import merged
+from opalg.threads import importing
 
 
 def apply(method: Method, H: Operand) -> Derived:
@@ -32,9 +33,26 @@ def _applied(method: Method, source: Recipe) -> Recipe:
 def transform(X: Operand, result: Derived) -> Derived:
     """An operator in the frame of a result."""
     operator, order = X.recipe(lift=False), series_order(frame(result.made))
+    operator = _in_levels(operator, result.made)
     operator = in_normal_modes(operator, result.made.changes())
     carried = Carried(result.made, operator if order is None else graded(operator, order))
     return Derived(carried, merged((X.origin, result.origin), X.origin.energy))
+
+
+def in_own_levels(X: Operand, H: Explicit) -> Derived:
+    """An operator in the levels that a Hamiltonian gives its nodes, before any pass."""
+    (leaf := H.recipe()).check_hermitian()
+    found = Carried(leaf, _in_levels(X.recipe(lift=False), leaf))
+    return Derived(found, merged((X.origin, H.origin), X.origin.energy))
+
+
+def _in_levels(operator: Recipe, H: Recipe) -> Recipe:
+    if not operator.unsettled:
+        return operator
+    with importing:
+        from opalg.derivation.circuit import in_levels_of
+
+    return in_levels_of(operator, H)
 
 
 def at_order(series: Operand, k: int) -> Derived:

@@ -8,8 +8,8 @@ from opalg.algebra import polynomial
 from opalg.algebra.polynomial import Polynomial
 from opalg.algebra.space import Space
 from opalg.algebra.subsystems.mode import Mode
-from opalg.algebra.waves import holds_waves
-from opalg.derivation.leaves import Plain
+from opalg.algebra.waves import holds_waves, rates
+from opalg.derivation.leaves import Leaf, Plain
 from opalg.derivation.orders import regraded
 from opalg.derivation.recipe import Recipe
 from opalg.errors import ModelError
@@ -17,7 +17,7 @@ from opalg.scalar.covers import derived
 from opalg.scalar.node import ZERO, Node, Op, Parameter, symbol
 from opalg.scalar.scope import Origin, Scope
 from opalg.scalar.walk import parameters
-from opalg.threads import lazy
+from opalg.threads import importing, lazy
 from opalg.units import FREQUENCY
 
 _NOWHERE = Space()
@@ -95,21 +95,25 @@ class Explicit(_Value):
 
     def __init__(self, terms: Polynomial, space: Space, origin: Origin) -> None:
         self.terms, self.space, self.origin = terms, space, origin
-        self._recipes: dict[tuple[bool, tuple[int, ...]], Plain] = {}
+        self._recipes: dict[tuple[bool, tuple[int, ...]], Leaf] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         return Explicit, (self.terms, self.space, self.origin)
 
     @lazy
     def _parameters(self) -> list[Parameter]:
-        return parameters(self.terms.values())
+        return parameters([*self.terms.values(), *rates(self.terms)])
 
-    def recipe(self, lift: bool = True) -> Plain:
+    def recipe(self, lift: bool = True) -> Leaf:
         """Its matrix, with the orders that its parameters have now."""
         key = (lift, tuple(parameter.order for parameter in self._parameters))
         if key not in self._recipes:
             self.space.check_names()
-            self._recipes[key] = Plain(self.terms, self.space, lift)
+            kind: Callable[[Polynomial, Space, bool], Leaf] = Plain
+            if holds_waves(self.terms):
+                with importing:
+                    from opalg.derivation.circuit import Circuit as kind
+            self._recipes[key] = kind(self.terms, self.space, lift)
         return self._recipes[key]
 
 

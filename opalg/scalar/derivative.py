@@ -11,7 +11,7 @@ from opalg.scalar.walk import expand_kernels, topological
 
 def gradient(root: Node) -> dict[str, Node]:
     """The derivative by each parameter that the root depends on."""
-    real, imaginary = simplify(real_parts(expand_kernels([root]))[0])
+    real, imaginary = simplify(real_parts(expand_kernels([root], float("inf")))[0])
     terms: dict[str, list[Term]] = {}
     for unit, part in (((), real), ((IMAG,), imaginary)):
         for name, slope in _reverse(part):

@@ -59,6 +59,13 @@ class Parameter:
     serial: int = field(default_factory=itertools.count().__next__)
 
 
+@dataclass(eq=False, slots=True)
+class StandIn(Parameter):
+    """What a formula has in place of a kernel's result. Its default is that at the defaults."""
+
+    meaning: "Node | None" = None
+
+
 class Name(Protocol):
     """What a labelled node is called: as a Python identifier, in plain text and in LaTeX."""
 
@@ -228,6 +235,10 @@ class Kernel:
     identity: int
     #: About how many nodes `expand` would make, or None if there is no formula.
     expanded_size: int | None = None
+    #: Whether `expand` gives formulas that are only for reading, in which results are `StandIn`s.
+    has_symbols = False
+    #: Whether its results depend on numbers of levels that are still to be chosen.
+    unsettled = False
 
     def run(self, inputs: KernelInputs, keys: Sequence[Hashable]) -> "NDArray[np.float64]":
         """Map an array of shape (inputs, points) to one of shape (keys, points)."""
@@ -247,6 +258,10 @@ class Kernel:
 
     def failure(self, key: Key) -> str | None:
         """Why this result is NaN where the inputs are finite, if it can be."""
+        return None
+
+    def verdict(self, inputs: Sequence[float], keys: Sequence[Key]) -> str | None:
+        """Why these results are missing or in doubt at one point, where a watch cannot say."""
         return None
 
     def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:

@@ -1,7 +1,8 @@
 """Walking and rewriting a graph with loops, since a graph can be deeper than Python's stack."""
 
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 
+from opalg.errors import ModelError
 from opalg.scalar.functions import UNARY
 from opalg.scalar.node import ZERO, Kernel, Key, Node, Op, Parameter, calls, dot
 
@@ -34,9 +35,13 @@ def parameters(roots: Iterable[Node]) -> list[Parameter]:
 
 def has_formula(root: Node) -> bool:
     """Whether it is free of numerical diagonalization."""
-    return all(
-        x.op is not Op.CALL or x.data[0].expanded_size is not None for x in topological([root])
-    )
+    kernels = (x.data[0] for x in topological([root]) if x.op is Op.CALL)
+    return all(kernel.expanded_size is not None or kernel.has_symbols for kernel in kernels)
+
+
+def is_unsettled(order: Iterable[Node]) -> bool:
+    """Whether any of these nodes depends on numbers of levels that are still to be chosen."""
+    return any(x.op is Op.CALL and x.data[0].unsettled for x in order)
 
 
 def rebuild(node: Node, new: Mapping[Node, Node]) -> Node:
@@ -60,21 +65,53 @@ def substitute(roots: Sequence[Node], replace: Callable[[Node], Node | None]) ->
     return [new[root] for root in roots]
 
 
-def expand_kernels(roots: Sequence[Node], most: float = float("inf")) -> list[Node]:
-    """The roots with each kernel that has a formula of at most `most` nodes written out."""
+def expand_kernels(roots: Sequence[Node], most: float | None = None) -> list[Node]:
+    """The roots with each kernel that has a formula of at most `most` nodes written out.
+
+    Without `most` they are for reading, and what has a symbol becomes that symbol.
+    """
     order = topological(roots)
-    groups: dict[tuple[Kernel, tuple[Node, ...]], dict[Node, Key]] = {}
+    while most is None and (found := _calls(order, lambda x: x.has_symbols and x.unsettled)):
+        order = topological(roots := _expanded(roots, order, found))
+    size = float("inf") if most is None else most
+    if found := _calls(order, lambda x: x.expanded_size is not None and x.expanded_size <= size):
+        roots = _expanded(roots, order, found)
+        order = topological(roots) if most is None else []
+    if most is None and (found := _calls(order, lambda x: x.has_symbols)):
+        titles = [next(iter(group)).data[0].title for group in found.values()]
+        if twice := [title for title in titles if titles.count(title) > 1]:
+            raise ModelError(
+                f"this holds {twice[0]} in two Hamiltonians, and a formula would call both alike. "
+                "Take the formulas of its parts"
+            )
+        roots = _expanded(roots, order, found)
+    return list(roots)
+
+
+_Groups = dict[Hashable, dict[Node, Key]]
+
+
+def _group(node: Node) -> Hashable:
+    kernel = node.data[0]
+    if kernel.has_symbols:
+        return kernel.identity, tuple([x.mark for x in node.args])
+    return kernel, node.args
+
+
+def _calls(order: Sequence[Node], wanted: Callable[[Kernel], bool]) -> _Groups:
+    groups: _Groups = {}
     for node in order:
-        size = node.data[0].expanded_size if node.op is Op.CALL else None
-        if size is not None and size <= most:
-            groups.setdefault((node.data[0], node.args), {})[node] = node.data[1]
-    if not groups:
-        return list(roots)
+        if node.op is Op.CALL and wanted(node.data[0]):
+            groups.setdefault(_group(node), {})[node] = node.data[1]
+    return groups
+
+
+def _expanded(roots: Sequence[Node], order: Sequence[Node], groups: _Groups) -> list[Node]:
     new: dict[Node, Node] = {}
     for node in order:
         if node in new:
             continue
-        if node.op is Op.CALL and (group := groups.get((node.data[0], node.args))):
+        if node.op is Op.CALL and (group := groups.get(_group(node))):
             args = tuple(new[arg] for arg in node.args)
             new.update(zip(group, node.data[0].expand(args, list(group.values())), strict=True))
         else:

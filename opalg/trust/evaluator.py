@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 from opalg.collector import without_collector
@@ -17,7 +18,7 @@ from opalg.scalar.marks import Rational
 from opalg.scalar.node import Node, Op, Parameter
 from opalg.scalar.packing import Packed, pack, unpack
 from opalg.scalar.scope import Scope, find_parameter, units_of
-from opalg.scalar.walk import expand_kernels, parameters, topological
+from opalg.scalar.walk import expand_kernels, is_unsettled, parameters, topological
 from opalg.threads import importing, lazy
 from opalg.trust.provenance import explain_pole
 from opalg.trust.rounding import rough, rounding_watches, sharpened
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
     from opalg.numeric.batches import Batches
     from opalg.trust.excuses import Excuses
+    from opalg.trust.settling import Settling
 
 #: What users get: a number at one point, and an array at many.
 Result: TypeAlias = "float | complex | NDArray[np.inexact]"
@@ -74,8 +76,16 @@ class Evaluator:
         self, roots: Sequence[Node], scopes: frozenset[Scope], watched: Node | None = None
     ) -> None:
         self.given, self.scopes, self.watched = list(roots), scopes, watched
+        self._given_watched, self._settling = watched, cast("Settling | None", None)
         subjects = roots if watched is None else [watched][: len(roots)]
         orders = [uncovered_order(subject) for subject in subjects]
+        if is_unsettled(itertools.chain(*orders, topological(roots) if watched else ())):
+            with importing:
+                from opalg.trust.settling import settled
+
+            roots, watched, self._settling = settled(roots, watched, partial(_of_one_rung, scopes))
+            subjects, self.watched = roots if watched is None else [watched], watched
+            orders = [uncovered_order(subject) for subject in subjects]
         self.roots = [order[-1] for order in orders] if watched is None else uncovered(roots)
         self.watches = [watches(order) for order in orders]
         #: By root: None for one that holds shortcuts, until its derivation is needed.
@@ -99,8 +109,8 @@ class Evaluator:
         self._confirming: dict[int, Excuses] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
-        extra = [] if self.watched is None else [self.watched]
-        return _restore, (pack(self.roots + extra), len(self.roots), self.scopes)
+        extra = [] if self._given_watched is None else [self._given_watched]
+        return _restore, (pack(self.given + extra), len(self.roots), self.scopes)
 
     @lazy
     def _declared(self) -> dict[str, list[Parameter]]:
@@ -258,6 +268,10 @@ class Evaluator:
         missing = math.isnan(result.values[n].real)
         pairs = zip(result.watched[n], self.watches[n], strict=True)
         fired = any(size > watch.limit for size, watch in pairs)
+        if self._settling and (missing or fired):
+            subjects = [self.roots[n], *filter(None, [self.watched])]
+            if text := next(filter(None, (self._settling.why(x, values) for x in subjects)), None):
+                return (text, None) if missing else (None, text)
         if n in self._screened and (missing or fired or result.poles):
             full = self._in_full(n)
             if not (missing or result.poles or full._calls):
@@ -357,6 +371,10 @@ def warn_of_points(
     for count, cause, state in zip(counts, causes, ("NaN", "in doubt"), strict=True):
         if cause:
             warn(f"{whose}{count:,} of {size:,} points are {state}. At the first, {cause}")
+
+
+def _of_one_rung(scopes: frozenset[Scope], roots: Sequence[Node]) -> Evaluator:
+    return Evaluator(roots, scopes)
 
 
 def _restore(packed: Packed, count: int, scopes: frozenset[Scope]) -> Evaluator:

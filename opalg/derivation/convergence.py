@@ -1,0 +1,304 @@
+"""Raising the numbers of levels until the requested values stop changing, point by point."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opalg.algebra.subsystems.mode import Mode
+from opalg.bounds import limits
+from opalg.circuits.bases import Reals
+from opalg.errors import LimitError, ParameterError
+from opalg.numeric.batches import Batches
+from opalg.numeric.program import Input, Program
+from opalg.scalar.marks import Rational
+from opalg.scalar.node import Kernel, KernelInputs, Key, Node, Op
+from opalg.scalar.walk import parameters, substitute, topological
+from opalg.units import as_typed
+
+Sizes = Mapping[Mode, int]
+Values = Mapping[str, Input]
+Table = NDArray[np.complex128]
+#: Gives some roots at so many points, and a mask of where each is doubted.
+Runner: TypeAlias = Callable[[Values, int], tuple[Table, NDArray[np.bool_]]]
+
+EIGHT_DIGITS = 1e-8
+# Changes within this many times the rounding that do not shrink are rounding too.
+_STAGNANT = 1000
+# Points go through all the rungs in runs of this many, which share the spectra of their nodes.
+_RUN = 400
+_KEPT_RUNGS = 12
+
+
+def rung_above(size: int) -> int:
+    """The next number of levels. They are odd, as a transmon's high levels come in pairs."""
+    rung = 3
+    while rung <= size:
+        rung += 2 * max(1, (rung + 3) // 8)
+    return rung
+
+
+class Open(Kernel):
+    """A result that is a graph once each of some subsystems is given a number of levels."""
+
+    unsettled = True
+    #: Those subsystems, each with the fewest levels that can do.
+    least: Sizes
+
+    @property
+    def quick(self) -> bool:
+        """Whether it has a short graph."""
+        raise NotImplementedError
+
+    def graph(self, args: tuple[Node, ...], key: Key, sizes: Sizes, short: bool) -> Node:
+        """The result with so many levels. A `short` graph need have no formula."""
+        raise NotImplementedError
+
+    def first_sizes(self, args: tuple[Node, ...]) -> list[tuple[Mode, Node]]:
+        """Numbers of levels below which two rungs could agree by missing the same level."""
+        raise NotImplementedError
+
+    def crossings(self, args: tuple[Node, ...], key: Key) -> list[tuple[Mode, int, Node]]:
+        """The levels whose states matter, each with how much of another may be mixed into it."""
+        raise NotImplementedError
+
+    def rounding(self, args: tuple[Node, ...], key: Key) -> Node:
+        """The size of a change that is only rounding."""
+        raise NotImplementedError
+
+
+def open_results(roots: Sequence[Node]) -> list[Node]:
+    """The results of such kernels in these graphs, each once."""
+    found = (x for x in topological(roots) if x.op is Op.CALL and x.data[0].unsettled)
+    return list({x.mark: x for x in found}.values())
+
+
+@dataclass
+class Outcome:
+    """Arrays by root and point."""
+
+    values: Table
+    #: The change that the last rung made.
+    changes: Reals
+    doubted: NDArray[np.bool_]
+    unconverged: NDArray[np.bool_]
+    crossed: NDArray[np.bool_]
+    #: For each root the last two rungs that any point needed, and what stopped the climb.
+    rungs: list[list[Sizes]]
+    obstacle: str = ""
+
+
+class Convergence:
+    """Some roots that hold open results."""
+
+    def __init__(self, roots: Sequence[Node]) -> None:
+        self.roots, self.opens = list(roots), open_results(roots)
+        at = {x.mark: n for n, x in enumerate(self.opens)}
+        #: For each root, the positions of its open results.
+        self.held = [[at[x.mark] for x in open_results([root])] for root in roots]
+        self.least: dict[Mode, int] = {}
+        for mode, size in (pair for x in self.opens for pair in x.data[0].least.items()):
+            self.least[mode] = max(size, self.least.get(mode, 0))
+        kernels = {(x.data[0].identity, x.args): x for x in self.opens}.values()
+        firsts = {y.mark: (m, y) for x in kernels for m, y in x.data[0].first_sizes(x.args)}
+        self._firsts = list(firsts.values())
+        self.crossings = [x.data[0].crossings(x.args, x.data[1]) for x in self.opens]
+        self._guides = self._plain(
+            [
+                *(x.data[0].rounding(x.args, x.data[1]) for x in self.opens),
+                *(node for _, node in self._firsts),
+                *(node for each in self.crossings for _, _, node in each),
+            ]
+        )
+        self._rungs: dict[Hashable, tuple[Runner, list[int], list[int]]] = {}
+
+    @staticmethod
+    def _plain(roots: Sequence[Node]) -> Runner:
+        program = Program(roots)
+        batches = Batches(program)
+
+        def run(values: Values, size: int) -> tuple[Table, NDArray[np.bool_]]:
+            found = batches([values[name] for name in program.tape.inputs], size)
+            return np.array(found.values, complex), np.array(found.doubted)
+
+        return run
+
+    def runner(self, roots: Sequence[Node]) -> Runner:
+        """What evaluates the graphs of one rung."""
+        return self._plain(roots)
+
+    def graphs(self, roots: Sequence[Node], sizes: Sizes, short: bool = True) -> list[Node]:
+        """The roots with so many levels."""
+        while open_results(roots):
+
+            def fixed(x: Node) -> Node | None:
+                is_open = x.op is Op.CALL and x.data[0].unsettled
+                if not is_open:
+                    return None
+                own = {mode: rung_above(k) for mode, k in x.data[0].least.items()} | dict(sizes)
+                node: Node = x.data[0].graph(x.args, x.data[1], own, short)
+                return node
+
+            roots = substitute(roots, fixed)
+            if short:  # one that is inside another's coefficients converges by itself
+                break
+        return list(roots)
+
+    def rung(
+        self, which: Sequence[int], sizes: Sizes, values: Values, size: int
+    ) -> tuple[Table, NDArray[np.bool_], Table]:
+        """These roots, their doubts, and all the open results; NaN for those that none holds."""
+        held = sorted({at for n in which for at in self.held[n]})
+        key = tuple(which), tuple(sizes.values())
+        if (found := self._rungs.get(key)) is None:
+            nodes = self.graphs(
+                [*(self.roots[n] for n in which), *(self.opens[n] for n in held)], sizes
+            )
+            distinct = {x.mark: x for x in nodes}
+            rows = dict(zip(distinct, range(len(distinct)), strict=True))
+            places = [rows[x.mark] for x in nodes]
+            found = self.runner([*distinct.values()]), places[: len(which)], places[len(which) :]
+            self._rungs = dict([*self._rungs.items(), (key, found)][-_KEPT_RUNGS:])
+        table, doubted = found[0](values, size)
+        opens = np.full((len(self.opens), size), np.nan, complex)
+        opens[held] = table[found[2]]
+        return table[found[1]], doubted[found[1]], opens
+
+    def guides(self, values: Values, size: int) -> tuple[Reals, dict[Mode, int], list[Reals]]:
+        """The rounding of each open result, the first rung, and the sizes of the crossings."""
+        rows = iter(self._guides(values, size)[0].real)
+        rounding = np.array([next(rows) for _ in self.opens])
+        sizes = {mode: rung_above(least) for mode, least in self.least.items()}
+        for mode, _ in self._firsts:
+            needed = int(np.nan_to_num(next(rows)).max())
+            sizes[mode] = max(sizes[mode], rung_above(min(needed, limits.get("levels") // 2) - 1))
+        crossings = [
+            np.array([next(rows) for _ in each]).reshape(-1, size) for each in self.crossings
+        ]
+        return rounding, sizes, crossings
+
+    def climb(self, values: Values, size: int, start: Sizes | None = None) -> Outcome:
+        """The roots at the first rung at which each agrees with the one before."""
+        rounding, sizes, crossings = self.guides(values, size)
+        sizes = {mode: max(k, (start or {}).get(mode, 0)) for mode, k in sizes.items()}
+        shape = len(self.roots), size
+        close = np.array([(x > EIGHT_DIGITS).any(axis=0) for x in crossings])
+        crossed = np.array([close[held].any(axis=0) for held in self.held])
+        left = np.ones(shape, bool)
+        found = Outcome(
+            np.zeros(shape, complex),
+            np.zeros(shape),
+            ~left,
+            left,
+            crossed,
+            [[] for _ in self.roots],
+        )
+        opens = np.full((len(self.opens), size), np.nan, complex)
+        moved, count = np.full(opens.shape, np.inf), 0
+        while left.any():
+            which, points = np.flatnonzero(left.any(axis=1)), np.flatnonzero(left.any(axis=0))
+            some = {k: x[points] if isinstance(x, np.ndarray) else x for k, x in values.items()}
+            try:
+                for mode, levels in sizes.items():
+                    limits.check("levels", levels, f"the number of levels of {mode.name}")
+                table, doubted, now = self.rung(which.tolist(), sizes, some, len(points))
+            except LimitError as fault:
+                if count < 2:
+                    raise
+                found.obstacle = fault.message
+                break
+            change = np.abs(now - opens[:, points])
+            floor = rounding[:, points] + 1e-15 * np.abs(now)
+            stagnant = (change <= _STAGNANT * floor) & (4 * change >= moved[:, points])
+            still = (change <= floor) | stagnant
+            opens[:, points], moved[:, points] = now, np.where(np.isnan(change), np.inf, change)
+            for n, row, doubts in zip(which, table, doubted, strict=True):
+                mine = left[n, points]
+                at, row = points[mine], row[mine]
+                step = np.abs(row - found.values[n, at])
+                done = (step <= EIGHT_DIGITS * np.abs(row)) | still[self.held[n]].all(axis=0)[mine]
+                done |= np.isnan(row) & np.isnan(found.values[n, at])
+                fixed = not any(self.opens[k].data[0].least for k in self.held[n])
+                found.values[n, at], found.doubted[n, at] = row, doubts[mine]
+                found.changes[n, at], left[n, at] = (
+                    step * (not fixed),
+                    ~(done & (count > 0) | fixed),
+                )
+                found.rungs[n] = [*found.rungs[n][-1:], sizes]
+            sizes, count = {mode: rung_above(k) for mode, k in sizes.items()}, count + 1
+        return found
+
+    def trimmed(self, values: Values, outcome: Outcome, share: float) -> Sizes:
+        """At one point, about the fewest levels that keep each root within a share of itself."""
+        which = [n for n, rungs in enumerate(outcome.rungs) if rungs]
+        sizes = {m: max(outcome.rungs[n][0][m] for n in which) for m in self.least}
+        if not all(x.data[0].quick for x in self.opens) and share < 1e-6:
+            return sizes
+        rounding = self.guides(values, 1)[0]
+        for mode, least in self.least.items() if len(sizes) <= 12 else ():
+            while sizes[mode] > least:
+                fewer = sizes | {mode: sizes[mode] - 1}
+                found = self.rung(which, fewer, values, 1)[0]
+                allowed = share * np.abs(outcome.values[which]) + rounding.min()
+                if not (np.abs(found - outcome.values[which]) <= allowed).all():
+                    break
+                sizes = fewer
+        return sizes
+
+    def over(self, values: Values, size: int) -> list[Outcome]:
+        """Many points in runs, each from the rung that its middle point needs."""
+        found = []
+        for first in range(0, size, _RUN):
+            count, start = min(_RUN, size - first), None
+            run = {
+                k: np.ascontiguousarray(x[first : first + count])
+                if isinstance(x, np.ndarray)
+                else x
+                for k, x in values.items()
+            }
+            if count > 8 and self.least:
+                middle = {
+                    k: x[count // 2 :][:1] if isinstance(x, np.ndarray) else x
+                    for k, x in run.items()
+                }
+                pilot = self.climb(middle, 1)
+                if not (pilot.unconverged | pilot.doubted).any():
+                    start = {m: min(x[0][m] for x in pilot.rungs) for m in self.least}
+            found.append(self.climb(run, count, start))
+        return found
+
+    @staticmethod
+    def named(names: Sequence[str], inputs: KernelInputs) -> tuple[dict[str, Input], int]:
+        """The inputs of a kernel after its first, by name, and the number of points."""
+        rows = np.asarray(inputs, float)
+        return {
+            name: as_typed(float(row[0])) if (row == row[0]).all() else row
+            for name, row in zip(names, rows[1:], strict=True)
+        }, rows.shape[1]
+
+    def values(self, names: Sequence[str], inputs: KernelInputs) -> Reals:
+        """The real roots; NaN where they do not converge, as nothing here can warn."""
+        runs = self.over(*self.named(names, inputs))
+        return np.concatenate(
+            [np.where(x.unconverged, np.nan, x.values.real) for x in runs], axis=1
+        )
+
+    def point(self, given: Mapping[str, Rational]) -> dict[str, Rational]:
+        """These values, and the defaults of the other parameters."""
+        used = parameters(self.roots)
+        if lacking := [x.name for x in used if x.name not in given and x.default is None]:
+            raise ParameterError(
+                f"no value for {', '.join(sorted(lacking))}, and levels of a circuit are chosen "
+                "at the parameters' values. Give defaults, or fix them as in `node q levels 4`"
+            )
+        return {x.name: given.get(x.name, x.default or 0) for x in used}
+
+    def written_out(self, given: Mapping[str, Rational], share: float) -> list[Node]:
+        """The roots as derivations, with the levels that they need at one point."""
+        sizes: Sizes = {}
+        if self.least:
+            values = self.point(given)
+            sizes = self.trimmed(values, self.climb(values, 1), share)
+        return self.graphs(self.roots, sizes, short=False)

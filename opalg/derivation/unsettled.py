@@ -1,0 +1,273 @@
+"""A reading whose numbers of levels are left open until the parameters have values."""
+
+import weakref
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from fractions import Fraction
+from typing import cast
+
+from opalg.algebra.subsystems.mode import Mode, serials
+from opalg.circuits.bases import Reals
+from opalg.circuits.spectrum import Own
+from opalg.derivation.circuit import Circuit, circuits_in, sized
+from opalg.derivation.circuit_energies import DressedEnergies
+from opalg.derivation.convergence import Convergence, Open, Sizes, rung_above
+from opalg.derivation.frames import Carried, Pass, Rewritten, passes_in
+from opalg.derivation.horizons import horizon
+from opalg.derivation.leaves import Leaf
+from opalg.derivation.lock import deriving
+from opalg.derivation.readings import Element
+from opalg.derivation.recipe import Recipe
+from opalg.errors import ModelError
+from opalg.fock.states import VACUUM
+from opalg.passes.guarantees import Guarantee
+from opalg.passes.npad.automatic import Automatic
+from opalg.scalar import marks
+from opalg.scalar.arithmetic import add, combine, im, multiply, re, scale
+from opalg.scalar.covers import derived
+from opalg.scalar.derivative import gradient
+from opalg.scalar.functions import absolute, pseudo_inverse
+from opalg.scalar.node import IMAG, ONE, ZERO, KernelInputs, Key, Node, Op, calls, const, symbol
+from opalg.scalar.walk import parameters, substitute
+from opalg.threads import lazy
+from opalg.units import as_typed
+
+#: Reads a weighted sum of elements from a recipe whose levels are fixed.
+Read = Callable[[Sequence[Element], Recipe], Node]
+
+# Rounding, as a share of the coefficients: in a series, in eigenvalues, and in eigenvectors.
+_IN_SERIES, _IN_VALUES, _IN_VECTORS = (Fraction(1, 10**n) for n in (18, 15, 13))
+_KEPT_SIZES = 6
+_sized: "weakref.WeakKeyDictionary[Recipe, dict[Hashable, Recipe]]" = weakref.WeakKeyDictionary()
+
+
+def with_sizes(recipe: Recipe, sizes: Sizes) -> Recipe:
+    """The recipe with so many levels. Readings with the same share one derivation."""
+    known, key = _sized.setdefault(recipe, {}), tuple(sorted(sizes.items()))
+    if key not in known:
+        if len(known) >= _KEPT_SIZES:
+            del known[next(iter(known))]
+        known[key] = sized(recipe, dict(sizes))
+    return known[key]
+
+
+def unsettled(recipe: Recipe, elements: Sequence[Element], read: Read) -> Node:
+    """A weighted sum of elements of a circuit."""
+    if isinstance(recipe, Rewritten):
+        changed = {old.mark: new for old, new in recipe.replacements.items()}
+        return _replaced(unsettled(recipe.source, elements, read), changed)
+    if any(isinstance(part, Rewritten) for part in recipe.walk()):
+        raise ModelError("of a circuit, rewrite the final result or the numbers read from it")
+    if isinstance(recipe, Circuit):
+        if not recipe.has_nodes:
+            return read(elements, with_sizes(recipe, {}))
+        if recipe.lift:
+            recipe.check_hermitian()
+    for step in passes_in(recipe):
+        step.states_read.update(state for _, i, j in elements for state in (i, j))
+    if isinstance(recipe, Pass) and _removes_for_good(recipe):
+        elements = [x for x in elements if not recipe.method.selection.removes(x[1], x[2])]
+    if not elements:
+        return ZERO
+    short, total = DressedEnergies.of(recipe, elements), sum(weight for weight, _, _ in elements)
+    if short and short.linked and total and short.excited:
+        # On a chip, the energy of the vacuum is one node, which cancels in a difference.
+        local = Unsettled(recipe, [*elements, (-total, VACUUM, VACUUM)], read).node()
+        return combine([(1, local), (total, unsettled(recipe, [(1, VACUUM, VACUUM)], read))])
+    vacuum = short and list(elements) == [(1, VACUUM, VACUUM)]
+    if vacuum and recipe.vacuum_energy is None:
+        recipe.vacuum_energy = Unsettled(recipe, elements, read).node()
+    return (vacuum and recipe.vacuum_energy) or Unsettled(recipe, elements, read).node()
+
+
+def _is_bare(recipe: Recipe) -> bool:
+    """Whether its elements are those of one operator, and so pass through no other level."""
+    if isinstance(recipe, Carried) and not passes_in(recipe):
+        recipe = recipe.sources[1]
+    return isinstance(recipe, Leaf)
+
+
+def _removes_for_good(step: Pass) -> bool:
+    return step.method.name == "exact" or Guarantee.STRICT in step.method.provides
+
+
+def _replaced(root: Node, changed: Mapping[int, Node]) -> Node:
+    return substitute([root], lambda x: changed.get(x.mark) if x.op is Op.PARAM else None)[0]
+
+
+class Unsettled(Open):
+    """Its inputs are 1 and the parameters.
+
+    A key says whether it is the imaginary part, and then by which inputs it is differentiated.
+    """
+
+    def __init__(self, recipe: Recipe, elements: Sequence[Element], read: Read) -> None:
+        self.recipe, self.elements, self._read = recipe, tuple(elements), read
+        steps = passes_in(recipe)
+        self.title = next((x.method.name for x in steps if x.method.name == "exact"), "a circuit")
+        self.has_symbols = self.title != "exact"
+        serial = vars(recipe).setdefault("_serial", next(serials))
+        self.identity = marks.opaque("unsettled", serial, self.elements)
+        self._circuits = circuits_in(recipe)
+        self._short = DressedEnergies.of(recipe, elements)
+        self._clusters = self._short.clusters() if self._short else {}
+        self._tops: dict[Mode, int] = {}
+        for mode, level in (pair for _, i, j in elements for pair in i + j):
+            self._tops[mode] = max(level, self._tops.get(mode, 0))
+        self._modes = self._reached()
+        self._own: list[tuple[Mode, Own]] = [
+            (mode, leaf.own[mode])
+            for leaf in self._circuits
+            for mode in sorted(self._modes)
+            if mode in leaf.own
+        ]
+        self._pieces = [x for leaf in self._circuits for x in leaf.within(self._modes)]
+        endless = any(x.method.order is None for x in steps) or not steps
+        bare = _is_bare(recipe)
+        displaced = {mode for leaf in self._circuits for mode in leaf.displaced}
+        nodes = {mode for mode, _ in self._own}
+        self.least = {
+            mode: self._tops.get(mode, 0) + 2
+            for mode in sorted(() if bare else self._modes)
+            if mode.levels is None and (endless or mode in nodes or mode in displaced)
+        }
+        self.parameters = [x for x in parameters(self._numbers()) if not x.regulator]
+        self._graphs: dict[Hashable, dict[Key, Node]] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_graphs": {}}
+
+    def _reached(self) -> frozenset[Mode]:
+        """The subsystems that may matter."""
+        recipe, excited = self.recipe, frozenset(self._tops)
+        if self._short:
+            return frozenset().union(excited & recipe.support, *self._clusters)
+        if sum(weight for weight, i, j in self.elements if i == j):
+            return recipe.support
+        reach = horizon(recipe)
+        return recipe.support & (
+            reach.around(excited, len(excited)) | excited if reach else recipe.support
+        )
+
+    def _numbers(self) -> list[Node]:
+        """Those that it is made from."""
+        others = (
+            x for x in self.recipe.walk() if isinstance(x, Leaf) and not isinstance(x, Circuit)
+        )
+        given = [
+            x
+            for leaf in others
+            for x in (*leaf.coefficients(), *getattr(leaf, "given", {}).values())
+        ]
+        given += [x for leaf in self._circuits if leaf.displaced for x in leaf.coefficients()]
+        return [
+            *given,
+            *(x.coefficient for x in self._pieces),
+            *(x for _, own in self._own for x in own.args),
+        ]
+
+    def node(self) -> Node:
+        """The reading."""
+        args = (ONE, *map(symbol, self.parameters))
+        real, imaginary = calls(self, args, [(False,), (True,)])
+        if self._short:
+            return real
+        # Which parts there are is the same with any number of levels, if bosons have room.
+        probe = self._derived({mode: rung_above(least) for mode, least in self.least.items()})
+        if probe is ZERO and self.least.keys() <= dict(self._own).keys():
+            return ZERO
+        return real if probe.real else add(real, multiply(IMAG, imaginary))
+
+    @deriving
+    def _derived(self, sizes: Sizes) -> Node:
+        recipe = with_sizes(self.recipe, {mode: sizes[mode] for mode in self.least})
+        return derived([self._read(self.elements, recipe)])[0]
+
+    @deriving
+    def graph(self, args: tuple[Node, ...], key: Key, sizes: Sizes, short: bool) -> Node:
+        short = short and self._short is not None
+        name = short, tuple(sizes[mode] for mode in self.least)
+        if name not in self._graphs:
+            if len(self._graphs) >= 2 * _KEPT_SIZES:
+                del self._graphs[next(iter(self._graphs))]
+            whole = self._short.graph(self._clusters, sizes) if short and self._short else None
+            whole = whole or self._derived(sizes)
+            self._graphs[name] = {(False,): re(whole), (True,): im(whole)}
+        known = self._graphs[name]
+        for end in range(1, len(key)):
+            if key[: end + 1] not in known:
+                slopes = gradient(known[key[:end]])
+                for at, x in enumerate(self.parameters, 1):
+                    known[(*key[:end], at)] = slopes.get(x.name, ZERO)
+        return self._in(args, known[key])
+
+    def _in(self, args: tuple[Node, ...], root: Node) -> Node:
+        """A function of the parameters, as one of these inputs."""
+        pairs = zip(map(symbol, self.parameters), args[1:], strict=True)
+        changed = {old.mark: new for old, new in pairs if old.mark != new.mark}
+        return _replaced(root, changed) if changed else root
+
+    @property
+    def quick(self) -> bool:
+        return self._short is not None
+
+    def first_sizes(self, args: tuple[Node, ...]) -> list[tuple[Mode, Node]]:
+        used = dict.fromkeys(pair for piece in self._pieces for pair in piece.nodes)
+        return [
+            (mode, self._in(args, own.result("needed", self._tops.get(mode, 0), operator)))
+            for mode, own in self._own
+            for node, operator in (used if mode in self.least else ())
+            if node == mode
+        ]
+
+    def crossings(self, args: tuple[Node, ...], key: Key) -> list[tuple[Mode, int, Node]]:
+        coupled = {node for piece in self._pieces for node, _ in piece.nodes}
+        states = [dict(state) for _, i, j in self.elements for state in (i, j)]
+        return [
+            (mode, level, self._in(args, own.result("closeness", level)))
+            for mode, own in self._own
+            for level in sorted({state.get(mode, 0) for state in states})
+            if mode in coupled or len(key) > 1
+        ]
+
+    @lazy
+    def _rounding(self) -> Node:
+        top = self.recipe
+        while isinstance(top, Carried):
+            top = top.sources[1]
+        if top is self.recipe:
+            sizes = [x.coefficient for x in self._pieces if x.modes]
+            sizes += [
+                x for _, own in self._own for x in own.args if any(c.lift for c in self._circuits)
+            ]
+        else:
+            sizes = [
+                x for leaf in top.walk() if isinstance(leaf, Leaf) for x in leaf.coefficients()
+            ]
+        steps = passes_in(self.recipe)
+        share = _IN_SERIES if all(x.method.order is not None for x in steps) else _IN_VALUES
+        if not self._short and (top is not self.recipe or share is _IN_VALUES):
+            share = _IN_VECTORS if top is not self.recipe else 10 * _IN_VALUES
+        methods = (x.method for x in steps if not self._short and top is self.recipe)
+        asked = [const(as_typed(x.tol)) for x in methods if isinstance(x, Automatic) and x.tol]
+        return add(*(scale(share, absolute(x)) for x in sizes), *asked, ZERO)
+
+    def rounding(self, args: tuple[Node, ...], key: Key) -> Node:
+        found = self._in(args, self._rounding)
+        for at in key[1:]:
+            found = scale(1000, multiply(found, absolute(pseudo_inverse(args[at]))))
+        return found
+
+    def partials(self, args: tuple[Node, ...], key: Key) -> list[Node]:
+        return [ZERO, *calls(self, args, [(*key, at) for at in range(1, len(args))])]
+
+    def _alone(self, keys: Sequence[Key], args: tuple[Node, ...] | None = None) -> Convergence:
+        return Convergence(calls(self, args or (ONE, *map(symbol, self.parameters)), keys))
+
+    def run(self, inputs: KernelInputs, keys: Sequence[Hashable]) -> Reals:
+        names = [x.name for x in self.parameters]
+        return self._alone(cast("Sequence[Key]", keys)).values(names, inputs)
+
+    def expand(self, args: tuple[Node, ...], keys: Sequence[Key]) -> list[Node]:
+        # A lone energy is mostly the vacuum's, which cancels in whatever it is used for.
+        lone = sum(weight for weight, i, j in self.elements if i == j)
+        return self._alone(keys, args).written_out({}, 1e-11 if lone else 1e-8)
