@@ -10,7 +10,12 @@ import pytest
 from models import CASES, ROOT, cli
 
 
-@pytest.mark.parametrize("path", sorted(CASES.rglob("*.ham")), ids=lambda path: path.stem)
+def _case(path):
+    slow = [pytest.mark.slow] * (path.stem == "double_transmon_coupler")
+    return pytest.param(path, id=path.stem, marks=slow)
+
+
+@pytest.mark.parametrize("path", [*map(_case, sorted(CASES.rglob("*.ham")))])
 def test_case(path):
     expected = json.loads(path.with_suffix(".json").read_text())
     result = cli("run", path, "--json")
@@ -18,10 +23,12 @@ def test_case(path):
     said = result.stderr.replace(str(path), "").lower()
     for text in expected.get("error", []) + expected.get("warning", []):
         assert text.lower() in said
+    # The references of circuits were made with fixed cut-offs, and say how good they are.
+    tolerances = (expected["rtol"], expected["atol"]) if "circuits" in path.parts else (1e-8, 1e-13)
     for name, value in expected.get("values", {}).items():
         found = json.loads(result.stdout)["outputs"][name]
         wanted = complex(*value) if isinstance(value, list) else value
-        assert complex(found["value"], found.get("imag", 0)) == pytest.approx(wanted, 1e-8, 1e-13)
+        assert complex(found["value"], found.get("imag", 0)) == pytest.approx(wanted, *tolerances)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the command is made as a shell script")

@@ -26,7 +26,7 @@ class NodeBasis(ABC):
 
     def add(self, H: Numbers, weights: Numbers, operator: Local) -> None:
         """Add a multiple of an operator to H."""
-        H += weights[:, None, None] * self.matrix(operator)
+        np.add(H, weights[:, None, None] * self.matrix(operator), out=H)
 
     def apply(self, operator: Local, vectors: Numbers) -> Numbers:
         """An operator times some columns."""
@@ -117,9 +117,10 @@ class Oscillator(NodeBasis):
     def add(self, H: Numbers, weights: Numbers, operator: Local) -> None:
         factor = weights[:, None] * self._factor(operator)
         if operator.q:
-            H += factor[:, :, None] * _derivative(self.size, operator.q)
+            np.add(H, factor[:, :, None] * _derivative(self.size, operator.q), out=H)
         else:
-            H.reshape(len(H), -1)[:, :: self.size + 1] += factor
+            diagonal = H.reshape(len(H), -1)[:, :: self.size + 1]
+            np.add(diagonal, factor, out=diagonal)
 
     def apply(self, operator: Local, vectors: Numbers) -> Numbers:
         moved = _derivative(self.size, operator.q) @ vectors if operator.q else vectors

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.algebra.space import Space
 from opalg.circuits.bases import Reals
@@ -40,7 +41,7 @@ class Energies(Kernel):
 
     def _shifts(
         self, inputs: Reals, states: list[int], slopes: bool
-    ) -> Iterator[tuple[Reals, Shifts]]:
+    ) -> Iterator[tuple[NDArray[np.intp], Shifts]]:
         tables = Tables(self.layout, inputs, slopes)
         good = np.flatnonzero(tables.good)
         batch = max(1, _BATCH // (len(states) * math.prod(self.layout.sizes)))

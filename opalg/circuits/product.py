@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.algebra.subsystems.mode import Mode
 from opalg.circuits.bases import Numbers, Reals
@@ -94,7 +95,7 @@ class Tables:
         inputs_moved = range(len(inputs) * slopes)
 
         def read(levels: Levels) -> Numbers:
-            found = [levels.energies[:, :size, None] * np.eye(size)]
+            found: list[Numbers] = [levels.energies[:, :size, None] * np.eye(size)]
             found += [levels.elements(operator, size) for operator in operators]
             return np.stack(found + [levels.own(n, size) for n in inputs_moved], axis=1)
 
@@ -106,14 +107,14 @@ class Tables:
         self.derivatives += [(at, found[:, 1 + len(operators) + n]) for n in inputs_moved]
 
 
-def _at(table: Numbers, points: Sequence[int] | np.ndarray) -> Numbers:
+def _at(table: Numbers, points: NDArray[np.intp]) -> Numbers:
     return table if len(table) == 1 else table[points]
 
 
 class Product:
     """The Hamiltonian at some of those points. Vectors have the shape (points, any, states)."""
 
-    def __init__(self, tables: Tables, points: np.ndarray) -> None:
+    def __init__(self, tables: Tables, points: NDArray[np.intp]) -> None:
         layout = tables.layout
         self.sizes, self.size = layout.sizes, math.prod(layout.sizes)
         units = [x if x.imag else x.real for x in layout.units()]
@@ -123,7 +124,7 @@ class Product:
         ]
         diagonal = np.zeros((len(points), *self.sizes))
         for at, energies in tables.energies.items():
-            diagonal += self._along(at, _at(energies - energies[:, :1], points))
+            diagonal += self._along(at, _at(energies - energies[:, :1], points)).real
         # Summands that differ only in their last factor are applied as one.
         merged: dict[tuple[int, tuple[Factor, ...], int], Numbers] = {}
         weights = tables.weights[:, points]

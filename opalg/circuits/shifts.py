@@ -157,7 +157,7 @@ def _davidson(H: Product, states: Sequence[int], vectors_matter: bool) -> Number
     HQ, small = np.empty_like(Q), np.zeros((len(Q), most, most), H.dtype)
     spare = np.random.default_rng(0).normal(size=(count, H.size)) / np.sqrt(H.size)
     block, used, scale = H.bare(states), 0, None
-    last = np.zeros((len(Q), count, 0))
+    last: Numbers = np.zeros((len(Q), count, 0))
     for _ in range(_STEPS):
         new = slice(used, used := used + count)
         Q[:, new], HQ[:, new] = block, H.coupled(block) + diagonal * block

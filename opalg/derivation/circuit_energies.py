@@ -84,7 +84,7 @@ class DressedEnergies:
         pieces = [piece for piece in H.within(cluster) if piece.modes]
         if not states or not any(self._counts(piece.order) for piece in pieces):
             return []
-        axes, summands, args = [], [], []
+        axes, summands, args = [], [], list[Node]()
         for at, mode in enumerate(modes):
             top = max(levels[at] for levels in states)
             own = H.own.get(mode)
