@@ -1,7 +1,7 @@
 """The three kinds of value that a model is made of. The users' objects each hold one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from opalg.algebra import polynomial
@@ -42,6 +42,8 @@ class Shape:
 
     node: Node
     names: Sequence[str]
+    #: The places of this shape that have not been evaluated at the defaults.
+    waiting: list["Site"] = field(default_factory=list)
 
 
 class Site:
@@ -49,6 +51,9 @@ class Site:
 
     def __init__(self, shape: Shape, arguments: Sequence[Node], derive: Callable[[], Node]) -> None:
         self.shape, self.arguments, self._derive = shape, arguments, derive
+        #: Its value at the defaults, once that has been found beside those of other places.
+        self.at_defaults: float | None = None
+        shape.waiting.append(self)
 
     @lazy
     def node(self) -> Node:

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import cast
 
 from opalg.derivation.values import Scalar, Shape, Site
@@ -12,21 +13,52 @@ from opalg.scalar.node import Node, Op, const
 from opalg.scalar.scope import Scope
 from opalg.scalar.simplify import real_parts
 from opalg.scalar.walk import substitute, topological
+from opalg.threads import new_lock
 from opalg.trust.evaluator import Evaluator
+from opalg.units import as_typed
 
+# From this many places on, one array saves more time than importing NumPy takes.
+_WORTH_AN_ARRAY = 64
+_lock = new_lock()
 _evaluators: "weakref.WeakKeyDictionary[Shape, Evaluator]" = weakref.WeakKeyDictionary()
 
 
 def site_value(x: Scalar, given: Mapping[str, object]) -> float | complex | None:
     """The value, or None if its own graph must speak: for arrays, doubts, poles and faults."""
-    if x.site is None or (inputs := _inputs(x.site, x.origin.scopes, given)) is None:
+    if (site := x.site) is None:
         return None
-    shape = x.site.shape
+    shape = site.shape
     if shape not in _evaluators:
         _evaluators.setdefault(shape, Evaluator([shape.node], frozenset()))
-    evaluator, values = _evaluators[shape], dict(zip(shape.names, inputs, strict=True))
+    evaluator = _evaluators[shape]
+    if not given:
+        with _lock:
+            if len(shape.waiting) >= _WORTH_AN_ARRAY:
+                _settle(shape, evaluator)
+        if site.at_defaults is not None:
+            return site.at_defaults
+    if (inputs := _inputs(site, x.origin.scopes, given)) is None:
+        return None
+    values = dict(zip(shape.names, inputs, strict=True))
     result = evaluator.at(values)
     return None if any(evaluator.explain(values, result, 0)) else result.values[0]
+
+
+def _settle(shape: Shape, evaluator: Evaluator) -> None:
+    """Run the waiting places as one array, where doubles stand for their numbers exactly."""
+    import numpy as np
+
+    sites = list(shape.waiting)
+    exact = cache(lambda x: abs(x) < 1e300 and as_typed(float(x)) == x)
+    inputs = ((site, _inputs(site, frozenset(), {})) for site in sites)
+    rows = {site: list(map(float, row)) for site, row in inputs if row and all(map(exact, row))}
+    if rows:
+        columns = np.array(list(rows.values())).T.copy()
+        batch = evaluator.over(dict(zip(shape.names, columns, strict=True)), len(rows), False, 1)
+        sound = ~(batch.doubted[0] | np.isnan(batch.values[0]))
+        for site, value, trusted in zip(rows, batch.values[0].tolist(), sound, strict=True):
+            site.at_defaults = value if trusted else None
+    del shape.waiting[: len(sites)]
 
 
 def has_defaults(x: Scalar) -> bool:

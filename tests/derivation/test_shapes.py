@@ -110,3 +110,16 @@ def test_a_cluster_gives_the_elements_of_the_whole_chain(kind, size, result):
         assert x._value.node.mark == read(X._value.made, own, Basis()).mark
     long, same = elements(40)
     assert same == found and not long._value.made._made
+
+
+def test_many_places_run_as_one_array():
+    text = (
+        chip("bosons", 80, closed=False).replace("*sqrt(1 + i/7)", "").replace("0.013*i", "0.001*i")
+    )
+    outputs = opalg.loads(text + ZZ, {"w[40]": 5.3395}).outputs
+    with pytest.warns(opalg.OpalgWarning, match=r"q\[40\]=2"):
+        found = {name: z.evaluate() for name, z in outputs.items()}
+    assert sum(z._value.site.at_defaults is None for z in outputs.values()) < 6
+    for name in ("z[5]", "z[77]"):
+        assert outputs[name]._value.site.at_defaults == found[name]
+        assert found[name] == pytest.approx(outputs[name].evaluate(J=0.01), rel=1e-9)
