@@ -1,9 +1,19 @@
 """Limits on the size of a job, so that a slip of the keyboard is refused and not attempted."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 from opalg.errors import LimitError
+
+#: The limit that is lowered for now, and to what.
+_allowance: ContextVar[tuple[str, int] | None] = ContextVar("allowance", default=None)
+
+
+class PastAllowance(LimitError):
+    """A job that nobody asked for has outgrown what it was allowed."""
 
 
 @dataclass(slots=True)
@@ -30,6 +40,24 @@ class Limits:
 
     def get(self, name: str) -> int:
         """The limit in force."""
+        limit, lowered = self._as_set(name), _allowance.get()
+        return min(limit, lowered[1]) if lowered and lowered[0] == name else limit
+
+    @contextmanager
+    def allowing(self, name: str, most: int) -> Iterator[None]:
+        """A lower limit within, in this thread."""
+        reset = _allowance.set((name, most))
+        try:
+            yield
+        finally:
+            _allowance.reset(reset)
+
+    def check_allowance(self, name: str, size: float) -> None:
+        """Refuse a size only if it is past such a lower limit."""
+        if (lowered := _allowance.get()) and lowered[0] == name and size > lowered[1]:
+            raise PastAllowance(f"this takes more {name} than it is allowed")
+
+    def _as_set(self, name: str) -> int:
         variable = f"OPALG_LIMIT_{name.upper()}"
         text = os.environ.get(variable)
         if text is None:
@@ -43,6 +71,7 @@ class Limits:
         """Refuse `what` if its `size` is past the limit called `name`."""
         limit = self.get(name)
         if size > limit:
+            self.check_allowance(name, size)
             raise LimitError(
                 f"{what} is past the {name} limit of {limit:,}. {advice + ' ' if advice else ''}"
                 f"To raise the limit, set OPALG_LIMIT_{name.upper()} in the environment "

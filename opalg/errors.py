@@ -4,7 +4,8 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
@@ -67,16 +68,33 @@ class LimitError(OpalgError):
     """The job is past one of `opalg.limits`."""
 
 
+class NoEstimate(ModelError):
+    """The error of a result cannot be estimated. The message says why."""
+
+
 class OpalgWarning(UserWarning):
     """A result was computed but may not mean what it seems to."""
 
 
 #: The statement of a model that is being worked on, for warnings to name.
 current_place: ContextVar[Place | None] = ContextVar("current_place", default=None)
+_silent: ContextVar[bool] = ContextVar("silent", default=False)
+
+
+@contextmanager
+def silently() -> Iterator[None]:
+    """No warnings within, in this thread: for results that nobody has asked to see."""
+    reset = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(reset)
 
 
 def warn(message: str) -> None:
     """Issue an `OpalgWarning` that points at the first caller outside this package."""
+    if _silent.get():
+        return
     if place := current_place.get():
         message = f"{place.file}:{place.line}:{place.column}: {message}"
     level, frame = 1, sys._getframe()

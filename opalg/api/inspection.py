@@ -4,27 +4,34 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from opalg.algebra.formula import OperatorFormula
+from opalg.api.arguments import by_name
 from opalg.api.expression import Expression
 from opalg.api.operators import Effective, Linear, Operator
 from opalg.api.quantity import Quantity
+from opalg.bounds import PastAllowance
 from opalg.dependency.saving import FORMATS as GRAPH_FORMATS
 from opalg.derivation import functions, operator_forms
 from opalg.derivation.elements import main_elements
 from opalg.derivation.frames import frame, series_order
+from opalg.derivation.ladders import Budget
 from opalg.derivation.values import as_scalar
 from opalg.design.formats import FORMATS as SWEEP_FORMATS
 from opalg.design.formats import PLOTS as PLOT_FORMATS
+from opalg.errors import OpalgError
 from opalg.exchange import formulas
 from opalg.scalar import walk
 from opalg.scalar.covers import uncovered
 from opalg.scalar.node import Op
 from opalg.symbolic.formula import Formula
 from opalg.trust import reports
+from opalg.trust.estimates import Estimate
 from opalg.trust.reports import Report
 from opalg.trust.sites import has_defaults
 from opalg.trust.survey import Survey
 
-__all__ = ["GRAPH_FORMATS", "PLOT_FORMATS", "SWEEP_FORMATS", "Report", "Survey"]
+__all__ = ["GRAPH_FORMATS", "PLOT_FORMATS", "SWEEP_FORMATS", "Budget", "Report", "Survey"]
+
+TOO_COSTLY = "it would cost far more than the value. --error insists"
 
 
 def name_of(value: object) -> str | None:
@@ -63,6 +70,31 @@ def exact_value(x: Quantity) -> int | Fraction | None:
 def lacks_values(x: Quantity) -> bool:
     """Whether it needs a parameter that has no default."""
     return not has_defaults(x._value) and x._evaluator.lacks_values()
+
+
+def estimated(x: Quantity, budget: Budget | None) -> float | str:
+    """Its error at the defaults, or else why there is none. With no budget, whatever it costs."""
+    if budget and x._value.deferred and not budget.covers_sites:
+        return TOO_COSTLY
+    try:
+        return Estimate(x._value, budget).at({})
+    except PastAllowance:
+        return TOO_COSTLY
+    except OpalgError as fault:
+        return fault.message
+
+
+def zeros(
+    x: Quantity, given: Mapping[str, object], budget: Budget | None
+) -> tuple[list[float], list[float] | str]:
+    """What `solve` finds, and the errors of those zeros or else why there are none."""
+    found = x._zeros(given := by_name(given))
+    try:
+        return found, x._zero_errors(found, given, budget)
+    except PastAllowance:
+        return found, TOO_COSTLY
+    except OpalgError as fault:
+        return found, fault.message
 
 
 def has_formula(x: Quantity) -> bool:

@@ -1,5 +1,7 @@
 """A scalar result, and the ways to read it."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +10,14 @@ from opalg.api.compiled import Function
 from opalg.api.expression import Expression
 from opalg.api.graphs import graph
 from opalg.derivation.functions import elementary
+from opalg.derivation.ladders import Budget
 from opalg.derivation.values import Scalar
 from opalg.derivation.variables import rewritten
+from opalg.errors import OpalgError, PoleError
 from opalg.exchange.formulas import for_notebook, scalar_repr
 from opalg.symbolic.formula import Formula, emit, steps_text
 from opalg.threads import lazy
+from opalg.trust.estimates import Estimate
 from opalg.trust.evaluator import Evaluator
 from opalg.trust.gradients import Slopes
 from opalg.trust.resonances import poles
@@ -43,6 +48,10 @@ class Quantity(Expression, holds=Scalar):
     @lazy
     def _slopes(self) -> Slopes:
         return Slopes(self._value.node, self._value.origin.scopes)
+
+    @lazy
+    def _estimate(self) -> Estimate:
+        return Estimate(self._value)
 
     @lazy
     def _formula(self) -> Formula:
@@ -83,6 +92,18 @@ class Quantity(Expression, holds=Scalar):
         """
         found = site_value(self._value, given := by_name(values, named))
         return self._evaluator(given)[0] if found is None else found
+
+    def error(self, values: Values = None, /, **named: object) -> Any:
+        """An estimate of how far the value lies from that of the model with no truncation.
+
+        It covers the order of a series, `levels`, and NPAD's rotations, and is infinite where the
+        terms grow. It takes what `evaluate` takes.
+        """
+        try:
+            return self._estimate(by_name(values, named))
+        except PoleError:
+            self.evaluate(values, **named)  # raises too, and names the states
+            raise
 
     def compile(self) -> Function:
         """A function that takes what `evaluate` takes, and runs as machine code on all cores."""
@@ -125,11 +146,35 @@ class Quantity(Expression, holds=Scalar):
     def solve(self, values: Values = None, /, **named: object) -> list[float]:
         """Every zero along the one parameter that is given a range: `solve(Delta1=(-1, -0.2))`.
 
-        Poles, and jumps where two levels swap their labels, are not zeros.
+        Poles, and jumps where two levels swap their labels, are not zeros. It warns of a zero that
+        is uncertain by more than 1% of the range, if that can be told at little cost.
         """
+        zeros = self._zeros(given := by_name(values, named))
+        with suppress(OpalgError):
+            self._zero_errors(zeros, given, Budget())
+        return zeros
+
+    def solve_with_errors(
+        self, values: Values = None, /, **named: object
+    ) -> list[tuple[float, float]]:
+        """What `solve` finds, each zero with an estimate of its error."""
+        zeros = self._zeros(given := by_name(values, named))
+        return list(zip(zeros, self._zero_errors(zeros, given, None), strict=True))
+
+    def _zeros(self, given: Mapping[str, object]) -> list[float]:
         from opalg.design.zeros import solve
 
-        return solve(self._value.node, self._value.origin.scopes, by_name(values, named))
+        return solve(self._value.node, self._value.origin.scopes, given)
+
+    def _zero_errors(
+        self, zeros: list[float], given: Mapping[str, object], budget: Budget | None
+    ) -> list[float]:
+        from opalg.design.zero_errors import zero_errors
+
+        if not zeros:
+            return []
+        estimate = self._estimate if budget is None else Estimate(self._value, budget)
+        return zero_errors(estimate, given, zeros)
 
     def explain(self, values: Values = None, /, **named: object) -> "list[Transition]":
         """The virtual transitions that it comes from at these values, the largest first."""

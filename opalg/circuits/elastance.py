@@ -74,6 +74,7 @@ class Elastance(Kernel):
     """
 
     title = "charging"
+    untruncated = True
 
     def __init__(self, block: Block) -> None:
         self.names, self.size = list(block.nodes), len(block.conductors)

@@ -29,6 +29,7 @@ class LinearModes(Kernel):
     """
 
     title = "normal_modes"
+    untruncated = True
 
     def __init__(self, names: Sequence[str], entries: Mapping[Entry, Node]) -> None:
         self.names = list(names)

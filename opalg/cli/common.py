@@ -165,4 +165,5 @@ def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
     """Rows in left-aligned columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        print(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+        cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True) if width)
+        print(indent + "  ".join(cells).rstrip())

@@ -1,6 +1,5 @@
 """opalg sweep, solve and emit."""
 
-import json
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -12,8 +11,10 @@ from typing import Annotated
 
 import typer
 
+from opalg.api import inspection
 from opalg.api.inspection import PLOT_FORMATS, SWEEP_FORMATS
 from opalg.api.sweeps import plan
+from opalg.cli.bars import json_text, with_bar
 from opalg.cli.common import (
     ModelFile,
     OutputName,
@@ -27,6 +28,7 @@ from opalg.cli.common import (
     open_model,
     suffix,
 )
+from opalg.errors import warn
 from opalg.files.writing import replacing
 
 
@@ -90,6 +92,9 @@ def sweep(
             metavar="SECONDS", help="How long the scheduler may be silent or lack workers."
         ),
     ] = 20,
+    error: Annotated[
+        bool, typer.Option("--error", help="Add each output's estimated error, as NAME_error.")
+    ] = False,
     settings: Settings = None,
 ) -> None:
     """Evaluate outputs on a grid. Without -o or --plot, csv goes to stdout."""
@@ -108,7 +113,7 @@ def sweep(
     chosen = model._named(outputs) if outputs else model
     bar = sys.stderr.isatty() and bool(path or plot or not sys.stdout.isatty())
     with _executor(scheduler, patience) as executor, _progress_bar(bar) as progress:
-        result = plan(chosen, axes, None, executor, progress)
+        result = plan(chosen, axes, None, executor, progress, error)
         shown = result._thinned() if plot else None
         if shown is result or (shown is not None and not path):
             shown.untrusted  # noqa: B018 (computes it once, with its warnings)
@@ -128,22 +133,29 @@ def solve(
     ],
     settings: Settings = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    error: Annotated[bool, typer.Option("--error", help="Give each zero its error.")] = False,
 ) -> None:
     """Find every zero of an output in a range. Poles and jumps are not zeros."""
     ((name, ends),) = _ranges([span], "--for", "Delta1=-1:-0.2").items()
     model = open_model(file, settings)
     quantity = one_quantity(model, output)
     with located(model, output):
-        zeros = quantity.solve({name: ends.split(":")})
+        budget = None if error else inspection.Budget()
+        zeros, errors = inspection.zeros(quantity, {name: ends.split(":")}, budget)
+        if error and isinstance(errors, str):
+            warn(f"the errors of the zeros are not estimated: {errors}")
+    bars = [None] * len(zeros) if isinstance(errors, str) else errors
     if as_json:
-        print(
-            json.dumps(
-                {"unit": model.unit, "parameter": name, "zeros": zeros, "warnings": issued.get()}
-            )
-        )
+        found = {"unit": model.unit, "parameter": name, "zeros": zeros}
+        print(json_text(found | ({"errors": bars} if error else {}) | {"warnings": issued.get()}))
         return
-    for zero in zeros:
-        print(f"{name} = {number(zero, 12)}")
+    for zero, size in zip(zeros, bars, strict=True):
+        if error and size is not None:
+            print(f"{name} = {with_bar(zero, size)}")
+        else:
+            print(f"{name} = {number(zero, 12)}" + " ± not estimated" * error)
+    if errors == inspection.TOO_COSTLY:
+        print(f"the errors of the zeros are not estimated: {errors}", file=sys.stderr)
     if not zeros:
         print(f"{output} has no zero in this range", file=sys.stderr)
 

@@ -1,6 +1,8 @@
 """A model's outputs as `opalg run` shows them: a table, formulas, JSON and csv."""
 
 import csv
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,6 +10,7 @@ from opalg.api import inspection
 from opalg.api.expression import Expression
 from opalg.api.operators import Effective, Linear
 from opalg.api.quantity import Quantity
+from opalg.cli.bars import bar
 from opalg.cli.common import number
 from opalg.errors import warn
 from opalg.files.writing import cell_text, replacing
@@ -34,23 +37,62 @@ class Shown:
     value: complex | None = None
     fields: dict[str, object] = field(default_factory=dict)
     texts: list[str] = field(default_factory=list)
+    quantity: Quantity | None = None
+    #: The estimate, or why there is none, once it has been asked for.
+    error: float | str | None = None
 
     def as_dict(self) -> dict[str, object]:
         """The output in JSON."""
         imag = {"imag": self.value.imag} if isinstance(self.value, complex) else {}
-        return {"value": None if self.value is None else self.value.real} | imag | self.fields
+        found: dict[str, object] = {"value": None if self.value is None else self.value.real}
+        found |= imag
+        if isinstance(self.error, str):
+            found |= {"error": None, "not_estimated": self.error}
+        elif self.error is not None:
+            found["error"] = self.error
+        return found | self.fields
+
+    def estimate(self, budget: inspection.Budget | None) -> None:
+        """Find its error if it has a value, and warn if that is the larger."""
+        if self.quantity is None or self.value is None:
+            return
+        self.error = error = inspection.estimated(self.quantity, budget)
+        if isinstance(error, str):
+            if budget is None:
+                warn(f"the error of {self.name} is not estimated: {error}")
+        elif error == math.inf:
+            warn(
+                f"the error of {self.name} is infinite: it changes ever more with the order or "
+                "the levels. Use npad or exact for a series, or else more `levels`"
+            )
+        elif error > abs(self.value):
+            warn(
+                f"the error of {self.name}, {self._in_handy_unit(error, bar)}, exceeds its value. "
+                "Raise the order, the `levels` or the number of rotations, or use exact"
+            )
+
+    def _handy_unit(self) -> str | None:
+        """For a real energy, the unit that suits its size."""
+        if not self.unit or not self.value or isinstance(self.value, complex):
+            return self.unit
+        hertz = abs(self.value) * UNITS[self.unit]
+        fitting = (x for x in UNITS if UNITS[x] <= hertz)
+        return max(fitting, key=UNITS.__getitem__, default="Hz")
+
+    def _in_handy_unit(self, amount: float, text: Callable[[float], str]) -> str:
+        if self.unit is None or (best := self._handy_unit()) is None or amount in (0, math.inf):
+            return text(amount)
+        return f"{text(amount * UNITS[self.unit] / UNITS[best])} {best}"
 
     def row(self) -> list[str]:
         """Its row of the table. A real energy is repeated in the unit that suits its size."""
         assert self.value is not None
-        handy = ""
-        if self.unit and self.value and not isinstance(self.value, complex):
-            hertz = self.value * UNITS[self.unit]
-            best = max(
-                (x for x in UNITS if UNITS[x] <= abs(hertz)), key=UNITS.__getitem__, default="Hz"
-            )
-            handy = f"= {hertz / UNITS[best]:.6g} {best}" * (best != self.unit)
-        return [self.name, number(self.value), self.unit or "", handy]
+        row = [self.name, number(self.value), self.unit or "", ""]
+        if self._handy_unit() != self.unit:
+            row[-1] = "= " + self._in_handy_unit(self.value.real, "{:.6g}".format)
+        if isinstance(self.error, str):
+            return [*row, "± not estimated"]
+        return row if self.error is None else [*row, f"± {self._in_handy_unit(self.error, bar)}"]
 
 
 def show(name: str, output: Expression, unit: str | None, wishes: Wishes) -> list[Shown]:
@@ -63,7 +105,7 @@ def show(name: str, output: Expression, unit: str | None, wishes: Wishes) -> lis
     shown = Shown(name, unit if inspection.is_energy(output) else None)
     if quantity := inspection.as_quantity(output):
         if not inspection.lacks_values(quantity):
-            shown.value = quantity.evaluate()
+            shown.quantity, shown.value = quantity, quantity.evaluate()
         if wishes.symbolic or wishes.latex or wishes.poles or shown.value is None:
             _add_formulas(shown, quantity, wishes)
     else:
@@ -107,7 +149,7 @@ def _add_operator(shown: Shown, output: Linear, wishes: Wishes) -> None:
         shown.fields["latex"] = shown.texts[-1]
 
 
-def save_csv(outputs: list[Shown], path: Path) -> None:
+def save_csv(outputs: list[Shown], path: Path, errors: bool) -> None:
     """One row for each value, with a family's indices in columns of their own."""
     values = [(shown, shown.value) for shown in outputs if shown.value is not None]
     indices = [
@@ -125,5 +167,8 @@ def save_csv(outputs: list[Shown], path: Path) -> None:
         rows.append(
             [cell_text(shown.name), *cells, value.real, *[value.imag] * imaginary, shown.unit or ""]
         )
+    if errors:
+        last = ["error", *(x.error if isinstance(x.error, float) else "" for x, _ in values)]
+        rows = [[*row, cell] for row, cell in zip(rows, last, strict=True)]
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows(rows)

@@ -1,12 +1,13 @@
 """opalg run."""
 
-import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from opalg.api import inspection
+from opalg.cli.bars import json_text
 from opalg.cli.common import (
     ModelFile,
     Outputs,
@@ -46,6 +47,14 @@ def run(
     poles: Annotated[bool, _flag("--poles", "List each output's resonances.")] = False,
     report: Annotated[bool, _flag("--report", "Show each pass's work and trust.")] = False,
     as_json: Annotated[bool, _flag("--json", "Print one JSON object.")] = False,
+    error: Annotated[
+        bool | None,
+        typer.Option(
+            "--error/--no-error",
+            help="Estimate every error whatever it costs, or none. By default, the cheap ones.",
+            show_default=False,
+        ),
+    ] = None,
     path: Annotated[
         Path | None, typer.Option("-o", "--output", help="Save the values as csv.")
     ] = None,
@@ -60,13 +69,18 @@ def run(
     if not outputs:
         warn_of_missing_outputs(model)
     wishes, shown = Wishes(symbolic, latex, poles, as_json, definitions), []
-    faults = []
+    faults, sources = [], list[str]()
     for name, output in chosen.items():
         try:
             with located(model, name):
                 shown += show(name, output, model.unit, wishes)
+            sources += [name] * (len(shown) - len(sources))
         except (PoleError, ParameterError) as fault:
             faults.append(fault)  # the other outputs may be the way around it
+    budget = None if error else inspection.Budget(len(shown))
+    for name, x in zip(sources, shown, strict=True) if error is not False else ():
+        with located(model, name):
+            x.estimate(budget)
     if faults:
         print_table([] if as_json else [x.row() for x in shown if x.value is not None])
         for each in faults[:5]:
@@ -74,7 +88,7 @@ def run(
         raise typer.Exit(1)
     reports = _reports(model) if report else {}
     if path:
-        save_csv(shown, path)
+        save_csv(shown, path, bool(error))
     if as_json:
         found = {
             "unit": model.unit,
@@ -83,13 +97,15 @@ def run(
         }
         if report:
             found["reports"] = {name: x.as_dict() for name, x in reports.items()}
-        print(json.dumps(found))
+        print(json_text(found))
         return
     print_table(rows := [["%"] * latex + x.row() for x in shown if x.value is not None])
     texts = [text for x in shown for text in x.texts]
     texts += [f"{name}\n{x.describe()}" for name, x in reports.items()]
     if texts:
         print("\n" * bool(rows) + "\n\n".join(texts))
+    for reason in dict.fromkeys(x.error for x in shown if isinstance(x.error, str) and not error):
+        print(f"not estimated: {reason}", file=sys.stderr)
 
 
 def _reports(model: Model) -> "dict[str, inspection.Report]":

@@ -7,6 +7,7 @@ from operator import or_
 
 from opalg.algebra import polynomial
 from opalg.derivation.combinations import Adjoint, Product, Sum
+from opalg.derivation.history import traced
 from opalg.derivation.recipe import Recipe
 from opalg.derivation.values import (
     Derived,
@@ -49,6 +50,7 @@ def _recipe(value: Value) -> Recipe:
     return value.made if isinstance(value, Derived) else explicit(value).recipe(lift=False)
 
 
+@traced
 def total(values: Sequence[Value]) -> Value:
     """The sum, in time linear in the number of terms."""
     energies = [value.origin.energy for value in values]
@@ -72,6 +74,7 @@ def total(values: Sequence[Value]) -> Value:
     return Derived(recipes[0] if len(recipes) == 1 else Sum(recipes), origin)
 
 
+@traced
 def product(left: Value, right: Value) -> Value:
     """left * right."""
     a, b = left.origin.energy, right.origin.energy
@@ -105,6 +108,7 @@ def quotient(left: Value, right: Value) -> Value:
     return product(left, power(divisor, _MINUS_ONE))
 
 
+@traced
 def power(base: Value, exponent: Value) -> Value:
     """base ** exponent."""
     energy = base.origin.energy
@@ -125,6 +129,7 @@ def power(base: Value, exponent: Value) -> Value:
     return result
 
 
+@traced
 def adjoint(value: Value) -> Value:
     """The Hermitian conjugate."""
     if isinstance(value, Scalar):

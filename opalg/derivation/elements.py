@@ -9,6 +9,7 @@ from functools import partial
 
 from opalg.algebra.subsystems.mode import Mode
 from opalg.derivation.frames import Pass, frame, passes_in, series_order
+from opalg.derivation.history import remembered
 from opalg.derivation.horizons import Horizon, horizon, near_operators
 from opalg.derivation.lock import deriving
 from opalg.derivation.readings import Element, derived, reading
@@ -98,8 +99,8 @@ def zz(H: Operand, a: Mode, b: Mode) -> Scalar:
         if shapes and (site := shapes.site((a, b), cluster, _zz_of_shape, derive)):
             recipe.states_read.update(state for _, state, _ in _zz_elements(a, b))
             recipe.deferred.append(derive)
-            return Scalar(site, H.origin)
-    return Scalar(derive(), H.origin)
+            return remembered(Scalar(site, H.origin), zz, H, a, b)
+    return remembered(Scalar(derive(), H.origin), zz, H, a, b)
 
 
 def _read_zz(recipe: Recipe, a: Mode, b: Mode) -> Node:
@@ -173,7 +174,8 @@ def _vacuum_energy(recipe: Recipe, reach: Horizon) -> Node:
 def element(X: Operand, bra: State, ket: State) -> Scalar:
     """<bra|X|ket>, with fermions created as the space lists them."""
     sign = listing_sign(bra, X.space) * listing_sign(ket, X.space)
-    return Scalar(read_elements(X.recipe(), [(sign, bra, ket)]), X.origin)
+    found = Scalar(read_elements(X.recipe(), [(sign, bra, ket)]), X.origin)
+    return remembered(found, element, X, bra, ket)
 
 
 def main_elements(result: Derived) -> dict[tuple[str, str], Scalar]:

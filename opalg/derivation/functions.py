@@ -9,6 +9,7 @@ from opalg.algebra.notation import conventional
 from opalg.algebra.polynomial import unmatched
 from opalg.bounds import limits
 from opalg.derivation.arithmetic import adjoint, difference, number, product, total
+from opalg.derivation.history import one_of_many, traced
 from opalg.derivation.values import Derived, Explicit, Scalar, Value, as_scalar, explicit, scalar
 from opalg.errors import ModelError
 from opalg.scalar import arithmetic, functions
@@ -40,6 +41,7 @@ def periodic(name: str, value: Value) -> Value:
     return total([product(number(x), wave(product(number(i), value))) for x, i in halves])
 
 
+@traced
 def elementary(name: str, value: Value) -> Scalar:
     """One of those functions of a value."""
     linear = name in _LINEAR
@@ -88,7 +90,8 @@ def coefficient(X: Explicit, monomial: Value) -> Scalar:
         )
     ((key, weight),) = terms.items()
     node = conventional(X.terms).get(key, ZERO)
-    return Scalar(arithmetic.multiply(node, arithmetic.inverse(weight)), X.origin)
+    found = Scalar(arithmetic.multiply(node, arithmetic.inverse(weight)), X.origin)
+    return one_of_many(found, coefficient, X, monomial) if X.history else found
 
 
 def remainder(left: Value, right: Value) -> Scalar:

@@ -1,7 +1,7 @@
 """The recipes that others start from: an operator, and a matrix given entry by entry."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from opalg.algebra.monomial import Monomial, adjoint, is_odd, monomial_text
@@ -10,7 +10,7 @@ from opalg.algebra.space import Space
 from opalg.algebra.subsystems.mode import Mode
 from opalg.algebra.waves import holds_waves
 from opalg.derivation.recipe import Recipe
-from opalg.errors import ModelError
+from opalg.errors import ModelError, NoEstimate
 from opalg.fock.basis import Basis
 from opalg.fock.labels import Stage
 from opalg.fock.matrix import Lifted, Matrix, Table
@@ -39,6 +39,8 @@ class Leaf(Recipe):
 
     #: Whether its coefficients are polynomials in the small parameters, and so need no expansion.
     complete: bool
+    #: The `History` of the operator, if it was computed from what other passes gave.
+    history: object = None
 
     def __init__(self, space: Space, provides: Guarantee, grade: Grader) -> None:
         super().__init__((), provides=provides)
@@ -69,6 +71,25 @@ class Leaf(Recipe):
         """Those of its terms."""
         return ()
 
+    def own_nodes(self) -> Iterable[Node]:
+        """Its coefficients or entries, which may have been read from other passes."""
+        return self.coefficients()
+
+    def fixed_modes(self) -> frozenset[Mode]:
+        """The modes that it is defined on just as far as their `levels` go."""
+        return self.support
+
+    def replacing(
+        self, modes: Mapping[Mode, Mode], nodes: Mapping[Node, Node], space: Space
+    ) -> "Leaf":
+        """The same with twins of some modes, and others in place of its own nodes."""
+        if nodes or not self.support.isdisjoint(modes):
+            raise NoEstimate("this operator cannot be made again from more exact parts")
+        return self
+
+    def _grader(self, nodes: Iterable[Node]) -> Grader:
+        return Grader({**_as_declared(nodes).orders, **self.orders}, self.through)
+
 
 class Plain(Leaf):
     """An operator. With `lift`, off-diagonal terms of order 0 count as order 1."""
@@ -98,10 +119,29 @@ class Plain(Leaf):
         return Projection(terms, basis, self.unmatched is None, self.stage)
 
     def graded_by(self, grade: Grader) -> Leaf:
-        return Plain(self.polynomial, self.space, self.lift, grade)
+        twin = Plain(self.polynomial, self.space, self.lift, grade)
+        twin.history = self.history
+        return twin
 
     def coefficients(self) -> Iterable[Node]:
         return self.polynomial.values()
+
+    def fixed_modes(self) -> frozenset[Mode]:
+        return frozenset()
+
+    def replacing(
+        self, modes: Mapping[Mode, Mode], nodes: Mapping[Node, Node], space: Space
+    ) -> Leaf:
+        terms = {
+            tuple((modes.get(mode, mode), p, q) for mode, p, q in monomial): nodes.get(x, x)
+            for monomial, x in self.polynomial.items()
+            if nodes.get(x) is not ZERO
+        }
+        return self.with_terms(terms, space)
+
+    def with_terms(self, terms: Polynomial, space: Space) -> "Plain":
+        """Another operator with the same orders."""
+        return Plain(terms, space, self.lift, self._grader(terms.values()))
 
     def own_terms(self) -> Sequence[Term]:
         return self.terms.all
@@ -164,6 +204,22 @@ class Given(Leaf):
 
     def graded_by(self, grade: Grader) -> Leaf:
         return Given(self.given, self.space, self.mode, grade)
+
+    def own_nodes(self) -> Iterable[Node]:
+        return self.given.values()
+
+    def fixed_modes(self) -> frozenset[Mode]:
+        if self.mode is None:
+            return self.support
+        top = max((k for pair in self.given for state in pair for _, k in state), default=0)
+        return self.support if top + 1 == self.mode.levels else frozenset()
+
+    def replacing(
+        self, modes: Mapping[Mode, Mode], nodes: Mapping[Node, Node], space: Space
+    ) -> Leaf:
+        entries = {pair: nodes.get(x, x) for pair, x in self.given.items()}
+        mode = None if self.mode is None else modes.get(self.mode, self.mode)
+        return Given(entries, space, mode, self._grader(entries.values()))
 
     def check_hermitian(self) -> None:
         if self.unmatched:

@@ -17,6 +17,7 @@ from opalg.errors import ModelError
 from opalg.passes.guarantees import Guarantee
 from opalg.passes.method import Method, Problem
 from opalg.passes.outcome import Outcome, Work
+from opalg.passes.refinement import Refinement
 from opalg.passes.selection import Decouple
 from opalg.scalar.arithmetic import subtract
 from opalg.scalar.grading import Grader
@@ -36,6 +37,9 @@ class NormalModes(Method):
 
     def run(self, problem: Problem) -> Outcome:
         return Outcome(problem.H, lambda X: X, Work())
+
+    def refined(self, step: Refinement, last: bool) -> Method:
+        return self
 
     def __str__(self) -> str:
         return f"{self.name}()"

@@ -14,6 +14,7 @@ from opalg.algebra.subsystems.mode import Finite, Ladder, Mode
 from opalg.bounds import limits
 from opalg.derivation.elements import read_elements
 from opalg.derivation.frames import passes_in, series_order
+from opalg.derivation.history import one_of_many, remembered
 from opalg.derivation.lock import deriving
 from opalg.derivation.recipe import Recipe
 from opalg.derivation.values import Derived, Explicit, Operand, Scalar, Value
@@ -138,7 +139,7 @@ def normal_ordered(X: Operand, degree: int, among: Sequence[Mode] | None = None)
                 terms.append((-1, multiply(made[1], found[lower])))
         if (rest := weighted(terms)) is not ZERO and (made := basis.act(own, ket)):
             found[own] = multiply(inverse(made[1]), rest)
-    return Explicit(found, X.space, X.origin)
+    return remembered(Explicit(found, X.space, X.origin), normal_ordered, X, degree, among)
 
 
 def diagonal_terms(D: Value, space: Space, position: int) -> Polynomial:
@@ -188,4 +189,7 @@ def pauli(X: Operand, modes: Sequence[Mode]) -> dict[str, Scalar]:
         found[word] = multiply(
             multiply(unit, const(_HALF ** len(modes))), read_elements(recipe, elements)
         )
-    return {word: Scalar(node, X.origin) for word, node in found.items()}
+    return {
+        word: one_of_many(Scalar(node, X.origin), lambda Y, key: pauli(Y, modes)[key], X, word)
+        for word, node in found.items()
+    }

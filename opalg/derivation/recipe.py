@@ -21,6 +21,7 @@ from opalg.fock.matrix import Hermitian, Lifted, Matrix
 from opalg.fock.projection import Term
 from opalg.fock.states import State, ket_text
 from opalg.passes.guarantees import Guarantee
+from opalg.passes.refinement import Refinement
 from opalg.passes.selection import Lowest, Selection
 from opalg.scalar.node import Node
 from opalg.threads import lazy
@@ -60,6 +61,8 @@ class Recipe(ABC):
         self.unsettled: bool = any(source.unsettled for source in sources)
         #: Kept for all the energies that are read from clusters.
         self.vacuum_energy: Node | None = None
+        #: What each refinement makes of it, for error estimates. None where that is itself.
+        self.refinements: dict[Refinement, Recipe | None] = {}
         self._made: dict[Basis, Matrix] = {}
 
     @abstractmethod
@@ -71,7 +74,7 @@ class Recipe(ABC):
         """The same step on other sources."""
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_made": {}}
+        return vars(self) | {"_made": {}, "refinements": {}}
 
     def matrix(self, basis: Basis) -> Matrix:
         """The lazy matrix. That of a few modes is not kept, since a chip has thousands."""

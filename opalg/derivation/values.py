@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NoReturn, Self
 
 from opalg.algebra import polynomial
 from opalg.algebra.polynomial import Polynomial
@@ -12,7 +12,7 @@ from opalg.algebra.waves import holds_waves, rates
 from opalg.derivation.leaves import Leaf, Plain
 from opalg.derivation.orders import regraded
 from opalg.derivation.recipe import Recipe
-from opalg.errors import ModelError
+from opalg.errors import ModelError, NoEstimate
 from opalg.scalar.covers import derived
 from opalg.scalar.node import ZERO, Node, Op, Parameter, symbol
 from opalg.scalar.scope import Origin, Scope
@@ -23,9 +23,46 @@ from opalg.units import FREQUENCY
 _NOWHERE = Space()
 
 
+@dataclass(frozen=True, eq=False)
+class History:
+    """A call that gave a value. A pickle leaves it behind."""
+
+    redo: Callable[..., "Value"]
+    arguments: tuple[object, ...]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return History.lost, ("a pickled result",)
+
+    @staticmethod
+    def lost(what: str) -> "History":
+        """That of a formula which has come without its model."""
+
+        def refuse() -> NoReturn:
+            raise NoEstimate(f"{what} keeps its formula but not its model, which an estimate needs")
+
+        return History(refuse, ())
+
+    def operands(self) -> list["Value"]:
+        """The values among the arguments."""
+        opened = (x for each in self.arguments for x in (each if type(each) is list else [each]))
+        return [x for x in opened if isinstance(x, Value)]
+
+    def again(self, new: Callable[["Value"], "Value"]) -> "Value":
+        """The same call on other values."""
+
+        def renewed(x: object) -> object:
+            return new(x) if isinstance(x, Value) else x
+
+        return self.redo(
+            *(list(map(renewed, x)) if type(x) is list else renewed(x) for x in self.arguments)
+        )
+
+
 class _Value:
     origin: Origin
     name: str | None = None
+    #: If it was computed from what passes gave, how.
+    history: "History | None" = None
 
     def called(self, name: str, scopes: frozenset[Scope]) -> Self:
         """The same value under a name, and accepting values for these parameters too."""
@@ -71,7 +108,7 @@ class Scalar(_Value):
         vars(self)["site" if isinstance(node, Site) else "node"] = node
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Scalar, (self.node, self.origin, self.name)
+        return Scalar, (self.node, self.origin, self.name), {"history": self.history}
 
     @lazy
     def node(self) -> Node:
@@ -103,7 +140,7 @@ class Explicit(_Value):
         self._recipes: dict[tuple[bool, tuple[int, ...]], Leaf] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Explicit, (self.terms, self.space, self.origin)
+        return Explicit, (self.terms, self.space, self.origin), {"history": self.history}
 
     @lazy
     def _parameters(self) -> list[Parameter]:
@@ -119,6 +156,7 @@ class Explicit(_Value):
                 with importing:
                     from opalg.derivation.circuit import Circuit as kind
             self._recipes[key] = kind(self.terms, self.space, lift)
+            self._recipes[key].history = self.history
         return self._recipes[key]
 
 
@@ -174,7 +212,13 @@ def as_scalar(value: Value) -> Scalar | None:
         return value
     if isinstance(value, Derived) or any(value.terms):
         return None
-    return Scalar(value.terms.get((), ZERO), value.origin)
+    found = Scalar(value.terms.get((), ZERO), value.origin)
+    found.history = value.history and History(_constant_part, (value,))
+    return found
+
+
+def _constant_part(X: Explicit) -> Scalar:
+    return Scalar(X.terms.get((), ZERO), X.origin)
 
 
 def scalar(value: Value, fault: str) -> Scalar:
@@ -199,7 +243,9 @@ def explicit(value: Scalar | Explicit, space: Space = _NOWHERE) -> Explicit:
     """The value, or a scalar as a multiple of the identity on this space."""
     if isinstance(value, Explicit):
         return value
-    return Explicit(polynomial.constant(value.node), space, value.origin)
+    found = Explicit(polynomial.constant(value.node), space, value.origin)
+    found.history = value.history and History(explicit, (value, space))
+    return found
 
 
 def operand(value: Value) -> Operand:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar, cast
 
 from opalg.derivation.frames import Rewritten
+from opalg.derivation.history import traced
 from opalg.derivation.readings import in_variables
 from opalg.derivation.values import Derived, Explicit, Scalar, Value, parameter_in, scalar
 from opalg.errors import ModelError, PoleError
@@ -24,6 +25,7 @@ Definitions = Mapping[str, Value | str]
 _Kind = TypeVar("_Kind", bound=Value)
 
 
+@traced
 def rewritten(value: _Kind, definitions: Definitions) -> _Kind:
     """The same value in new variables."""
     found: Value

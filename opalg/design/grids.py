@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from opalg.errors import ParameterError
 from opalg.scalar.marks import Rational
+from opalg.trust.estimates import Estimate
 from opalg.trust.evaluator import WORTH_COMPILING, Batch, Evaluator, real_array
 from opalg.units import parameter_value, range_ends
 
@@ -68,14 +69,16 @@ class Grid:
         evaluators: Sequence[Evaluator],
         axes: Mapping[str, Axis],
         fixed: Mapping[str, Rational],
+        estimates: Sequence[Estimate] = (),
     ) -> None:
+        self.estimates = estimates
         self.evaluators, self.axes, self.fixed = evaluators, axes, fixed
         self.shape = tuple(map(len, axes.values()))
         self.size = math.prod(self.shape)
 
     def prepare(self) -> None:
         """Check that every parameter has a value, and compile."""
-        for evaluator in self.evaluators:
+        for evaluator in [*self.evaluators, *(x.evaluator for x in self.estimates)]:
             program = evaluator.program(self.size >= WORTH_COMPILING)
             evaluator.inputs(program, {**self.fixed, **self.axes})
             if self.size >= WORTH_COMPILING:
@@ -98,11 +101,15 @@ class Grid:
         return found
 
     def __call__(self, span: range) -> Batch:
-        """The outputs at these points, those of the first evaluator first."""
+        """The outputs at these points, those of the first evaluator first, and then the errors."""
         values = {**self.fixed, **self.coordinates(span)}
         batches = [
             x.over(values, len(span), self.size >= WORTH_COMPILING, 1) for x in self.evaluators
         ]
+        errors = [
+            x.over(values, len(span), self.size >= WORTH_COMPILING, 1)[1] for x in self.estimates
+        ]
+        batches.append(Batch([*errors], [], [], []))
         return Batch(
             *([x for batch in batches for x in getattr(batch, name)] for name in vars(batches[0]))
         )

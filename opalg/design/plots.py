@@ -24,6 +24,8 @@ from opalg.symbolic.naming import is_plain, math_name
 
 _Values = NDArray[np.inexact]
 _Mask = NDArray[np.bool_]
+_BAND = 0.25
+_MARKS = {"error over 10%": "..", "error over the value": "xxx"}
 
 
 def _label(name: str, unit: str | None, size: bool = False) -> str:
@@ -55,7 +57,7 @@ def _breaks(values: _Values) -> _Mask:
         return (values[..., 1:] * values[..., :-1] < 0) & ~smooth
 
 
-def _curve(panel: Axes, x: _Values, y: _Values, untrusted: _Mask, label: str) -> None:
+def _curve(panel: Axes, x: _Values, y: _Values, untrusted: _Mask, label: str) -> Line2D:
     """Solid where it is trusted, and dotted on a grey band where it is not."""
     gaps = np.flatnonzero(_breaks(y)) + 1
     along, whole, solid = (
@@ -75,16 +77,29 @@ def _curve(panel: Axes, x: _Values, y: _Values, untrusted: _Mask, label: str) ->
             linewidth=0,
             zorder=-1,
         )
+    return line
+
+
+def _band(panel: Axes, x: _Values, y: _Values, error: _Values, line: Line2D) -> None:
+    """The error around a curve, within the frame as it is. An infinite one fills its height."""
+    low, high = panel.get_ylim()
+    edges = (np.clip(y + sign * error, 2 * low - high, 2 * high - low) for sign in (-1, 1))
+    panel.fill_between(x, *edges, color=line.get_color(), alpha=_BAND, linewidth=0)
+    panel.set_ylim(low, high)
 
 
 def _curves(
-    figure: Figure, x: _Values, xlabel: str, shown: list[tuple[str, str | None, _Values, _Mask]]
+    figure: Figure,
+    x: _Values,
+    xlabel: str,
+    shown: list[tuple[str, str | None, _Values, _Mask]],
+    errors: Mapping[str, _Values],
 ) -> None:
     units = list(dict.fromkeys(unit for _, unit, _, _ in shown))
     panels = figure.subplots(len(units), sharex=True, squeeze=False)[:, 0]
     order = np.argsort(x)
     for panel, unit in zip(panels, units, strict=True):
-        names, trusted, shaded = [], [], False
+        names, trusted, bands, shaded = [], [], [], False
         for name, _, values, untrusted in (item for item in shown if item[1] == unit):
             names.append(name)
             parts = (
@@ -93,7 +108,10 @@ def _curves(
                 else {"": values}
             )
             for prefix, part in parts.items():
-                _curve(panel, x[order], part[order], untrusted[order], prefix + _label(name, None))
+                label = prefix + _label(name, None)
+                line = _curve(panel, x[order], part[order], untrusted[order], label)
+                if name in errors and errors[name].any():
+                    bands.append((part[order], errors[name][order], line))
                 trusted.append(part[~untrusted])
             shaded |= bool(untrusted.any())
         # Near a pole a curve leaves the frame, rather than flattening all the rest.
@@ -102,6 +120,8 @@ def _curves(
             panel.set_ylim(
                 low - 0.3 * (high - low or np.ptp(kept)), high + 0.3 * (high - low or np.ptp(kept))
             )
+        for band in bands:
+            _band(panel, x[order], *band)
         if panel.get_ylim()[0] < 0 < panel.get_ylim()[1]:
             panel.axhline(0, color="0.7", linewidth=0.7, zorder=0)
         panel.set_ylabel(_label(names[0], unit) if len(names) == 1 else unit or "")
@@ -109,6 +129,10 @@ def _curves(
         handles = [
             *panel.get_legend_handles_labels()[0],
             *[Patch(color="0.9", label="dotted: not trusted")] * shaded,
+            *[
+                Patch(color=line.get_color(), alpha=_BAND, label="± error")
+                for *_, line in bands[:1]
+            ],
         ]
         if len(handles) > 1:
             panel.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -156,14 +180,30 @@ def _map(
     )
 
 
+def _marks(panel: Axes, x: _Values, y: _Values, values: _Values, error: _Values) -> None:
+    """Hatching where the error is a notable part of the value."""
+    rows, columns = np.argsort(x), np.argsort(y)
+    with np.errstate(all="ignore"):
+        shares = np.nan_to_num(np.log10(error / np.abs(values)), nan=-3).clip(-3, 2)
+    panel.contourf(
+        x[rows],
+        y[columns],
+        shares[np.ix_(rows, columns)].T,
+        [-1, 0, 3],
+        colors="none",
+        hatches=list(_MARKS.values()),
+    )
+
+
 def plot(
     outputs: Mapping[str, Scalar],
     data: Mapping[str, _Values],
     untrusted: Mapping[str, _Mask],
+    errors: Mapping[str, _Values],
     unit: str | None,
     path: str | os.PathLike[str] | None,
 ) -> Figure:
-    """The figure. `data` holds the axes and the outputs by name."""
+    """The figure. `data` holds the axes and the outputs by name, and `errors` those there are."""
     energies = _energies(outputs)
     axes = [
         (x, _label(name, unit if name in energies else None))
@@ -177,7 +217,7 @@ def plot(
     with matplotlib.rc_context(STYLE):
         if len(axes) == 1:
             figure = Figure(figsize=(7.5, 4.5), layout="constrained")
-            _curves(figure, *axes[0], shown)
+            _curves(figure, *axes[0], shown, errors)
         else:
             across = len(shown) if len(shown) < 4 else math.ceil(math.sqrt(len(shown)))
             down = math.ceil(len(shown) / across)
@@ -185,11 +225,19 @@ def plot(
             for at, (name, own, values, mask) in enumerate(shown, 1):
                 panel = figure.add_subplot(down, across, at, xlabel=axes[0][1], ylabel=axes[1][1])
                 _map(panel, axes[0][0], axes[1][0], _label(name, own, size=True), values, mask)
+                if name in errors:
+                    _marks(panel, axes[0][0], axes[1][0], values, errors[name])
             keys = [
                 Line2D([], [], color="red", label="zero"),
                 Patch(color="0.85", label="not trusted"),
+                *(Patch(fill=False, hatch=x, label=text) for text, x in _MARKS.items() if errors),
             ]
-            figure.legend(handles=keys, loc="outside upper center", ncols=2, frameon=False)
+            figure.legend(
+                handles=keys,
+                loc="outside upper center",
+                ncols=2 if across == 1 else 4,
+                frameon=False,
+            )
         if path is not None:
             with replacing(path) as scratch:
                 save_figure(figure, scratch, 150)

@@ -20,11 +20,12 @@ from opalg.derivation.values import Scalar
 from opalg.design.formats import FORMATS, PLOTS
 from opalg.design.grids import Grid, read_axis, run_remotely
 from opalg.design.sweep_files import Columns, Run, write_csv, write_npz
-from opalg.errors import ModelError, OpalgError, OpalgWarning, ParameterError
+from opalg.errors import LimitError, ModelError, OpalgError, OpalgWarning, ParameterError, warn
 from opalg.files.writing import file_format, replacing
 from opalg.scalar.scope import Scope, find_parameter, merged, unit_of, units_of
 from opalg.scalar.walk import has_formula
 from opalg.threads import lazy
+from opalg.trust.estimates import Estimate
 from opalg.trust.evaluator import Batch, Evaluator, cores, warn_of_points
 
 if TYPE_CHECKING:
@@ -39,6 +40,8 @@ _swept: "weakref.WeakKeyDictionary[Scalar, Evaluator]" = weakref.WeakKeyDictiona
 class Sweep(Mapping[str, NDArray[np.inexact]]):
     """What `sweep` returns: each axis and each output by name, and `untrusted` masks.
 
+    If errors were asked for, they are there too, as `NAME_error`.
+
     A sweep that went to a file is not kept in memory, and is computed again if it is read here.
     """
 
@@ -49,6 +52,7 @@ class Sweep(Mapping[str, NDArray[np.inexact]]):
         values: Mapping[str, object],
         executor: Executor | None = None,
         progress: Callable[[int, int], None] | None = None,
+        error: bool = False,
     ) -> None:
 
         self._outputs, self._executor, self._progress = outputs, executor, progress
@@ -59,7 +63,9 @@ class Sweep(Mapping[str, NDArray[np.inexact]]):
             for name, x in over.items()
         }
         fixed = Evaluator([], scopes).one_point(values)
+        self._errors = [f"{name}_error" for name in outputs] * error
         columns = [
+            *self._errors,
             *axes,
             *fixed,
             *(name + end for name in self._outputs for end in ("", "_untrusted", "_imag")),
@@ -77,6 +83,10 @@ class Sweep(Mapping[str, NDArray[np.inexact]]):
         ]
         self._grid = Grid(evaluators, axes, fixed)
         limits.check("points", self._grid.size, f"a sweep of {self._grid.size:,} points")
+        found = {name: _estimate(name, x, scopes) for name, x in outputs.items() if error}
+        self._estimated = [name for name, x in found.items() if x]
+        self._grid.estimates = [x for x in found.values() if x]
+        evaluators = [*evaluators, *(x.evaluator for x in self._grid.estimates)]
         # Runs do not depend on the executor, so that results do not either, to the last bit.
         work = sum(evaluator.size for evaluator in evaluators)
         most = min(_NUMBERS_A_RUN // (len(axes) + len(self._outputs)), _NODES_A_RUN // work)
@@ -123,6 +133,11 @@ class Sweep(Mapping[str, NDArray[np.inexact]]):
                         name: batch.values[n],
                         f"{name}_untrusted": batch.doubted[n] | missing,
                     }
+                    if name in self._estimated:
+                        at = len(self._order) + self._estimated.index(name)
+                        columns[f"{name}_error"] = batch.values[at]
+                    elif self._errors:
+                        columns[f"{name}_error"] = np.full(len(span), np.nan)
                     for k, (mask, cause) in enumerate(
                         ((missing, batch.poles[n]), (batch.doubted[n], batch.doubts[n]))
                     ):
@@ -140,7 +155,7 @@ class Sweep(Mapping[str, NDArray[np.inexact]]):
         size = self._grid.size
         limits.check(
             "points",
-            100 * size * len(self._outputs),
+            100 * size * (len(self._outputs) + len(self._errors)),
             "this sweep, at a hundred points for each value held in memory,",
             "Give it a path.",
         )
@@ -155,16 +170,16 @@ class Sweep(Mapping[str, NDArray[np.inexact]]):
 
     def __getitem__(self, name: str) -> NDArray[np.inexact]:
 
-        if name in self._outputs:
+        if name in self._outputs or name in self._errors:
             return self._columns[name]
         axis = self._grid.axes[name]
         return axis[np.arange(len(axis))]
 
     def __iter__(self) -> Iterator[str]:
-        return iter([*self._grid.axes, *self._outputs])
+        return iter([*self._grid.axes, *self._outputs, *self._errors])
 
     def __len__(self) -> int:
-        return len(self._grid.axes) + len(self._outputs)
+        return len(self._grid.axes) + len(self._outputs) + len(self._errors)
 
     def __repr__(self) -> str:
         axes = " × ".join(f"{name} ({len(axis)})" for name, axis in self._grid.axes.items())
@@ -195,7 +210,7 @@ class Sweep(Mapping[str, NDArray[np.inexact]]):
 
         form = file_format(path, FORMATS)
         with replacing(path) as scratch:
-            needed = self._grid.size * 18 * len(self._outputs)
+            needed = self._grid.size * 18 * (len(self._outputs) + len(self._errors))
             if needed > shutil.disk_usage(scratch).free:
                 raise OpalgError(
                     f"cannot write {os.fspath(path)}: it needs about {needed / 1e9:,.1f} GB of disk"
@@ -226,11 +241,12 @@ class Sweep(Mapping[str, NDArray[np.inexact]]):
             k: x[np.linspace(0, len(x) - 1, min(most, len(x))).round().astype(int)]
             for k, x in axes.items()
         }
-        return Sweep(self._outputs, few, self._grid.fixed, self._executor)
+        return Sweep(self._outputs, few, self._grid.fixed, self._executor, error=bool(self._errors))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Curves for one axis and maps for two, with untrusted points shaded, as a Figure.
 
+        Errors are bands around curves, and hatching in maps where they exceed the value.
         With a path that ends in png, svg or pdf it is saved too.
         """
         from opalg.design.plots import plot
@@ -241,7 +257,9 @@ class Sweep(Mapping[str, NDArray[np.inexact]]):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", OpalgWarning)  # the plot shows them
             untrusted = shown.untrusted
-        return plot(self._outputs, {**shown}, untrusted, self._unit, path)
+        data = {name: shown[name] for name in (*self._grid.axes, *self._outputs)}
+        errors = {name: shown[f"{name}_error"] for name in self._estimated}
+        return plot(self._outputs, data, untrusted, errors, self._unit, path)
 
 
 def _evaluator(outputs: list[Scalar], scopes: frozenset[Scope]) -> Evaluator:
@@ -249,3 +267,11 @@ def _evaluator(outputs: list[Scalar], scopes: frozenset[Scope]) -> Evaluator:
     if known is None or (known.given, known.scopes) != (nodes, scopes):
         known = _swept[outputs[0]] = Evaluator(nodes, scopes)
     return known
+
+
+def _estimate(name: str, output: Scalar, scopes: frozenset[Scope]) -> Estimate | None:
+    try:
+        return Estimate(output.called(name, scopes))
+    except (ModelError, LimitError) as fault:
+        warn(f"the error of {name} is not estimated, and is NaN: {fault.message}")
+        return None

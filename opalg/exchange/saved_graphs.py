@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from opalg.dependency.loading import read_json
-from opalg.derivation.values import Scalar
+from opalg.derivation.values import History, Scalar
 from opalg.errors import ModelError
 from opalg.names import canonical
 from opalg.scalar.node import Parameter, symbol
@@ -32,4 +32,5 @@ def restore(
         node = saved.nodes[name]
         origin = Origin(frozenset([scope]), 1 if "unit" in node else None)
         values[name] = Scalar(made, origin, node["label"])
+        values[name].history = History.lost("a saved graph")
     return values, {node["label"]: name for name, node in saved.of_kind("output").items()}

@@ -7,10 +7,12 @@ from typing import ClassVar
 
 from opalg.algebra.space import Space
 from opalg.algebra.subsystems.mode import Mode
+from opalg.errors import NoEstimate
 from opalg.fock.basis import Basis
 from opalg.fock.matrix import Matrix
 from opalg.passes.guarantees import Guarantee
 from opalg.passes.outcome import Outcome
+from opalg.passes.refinement import Refinement
 from opalg.passes.selection import Lowest, Selection
 
 
@@ -68,6 +70,13 @@ class Method(ABC):
     def after(self, earlier: "Method") -> "Method | None":
         """One method that does an earlier one and then this, if there is such a shortcut."""
         return None
+
+    def refined(self, step: Refinement, last: bool) -> "Method":
+        """The method with less truncation, or itself if it has none of the kinds in the step.
+
+        It is `last` if no other pass takes its result.
+        """
+        raise NoEstimate(f"{self.name} does not say how to make its result more exact")
 
     def __str__(self) -> str:
         return f"{self.name}({', '.join([*self.options(), *self.selection.options()])})"

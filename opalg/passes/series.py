@@ -13,6 +13,7 @@ from opalg.fock.stored import Stored
 from opalg.passes.guarantees import Guarantee
 from opalg.passes.method import Method, Problem
 from opalg.passes.outcome import Outcome
+from opalg.passes.refinement import Refinement
 from opalg.passes.selection import Blocks, Lowest, Selection
 from opalg.scalar.arithmetic import scale
 from opalg.threads import importing
@@ -63,6 +64,10 @@ class Series(Method):
 
     def options(self) -> list[str]:
         return [f"order={self.order}"]
+
+    def refined(self, step: Refinement, last: bool) -> Method:
+        order = max(self.order + step.order, 0)
+        return type(self)(self.selection, order) if order != self.order else self
 
 
 def _regulated(H: Matrix, basis: Basis, space: Space) -> Matrix:

@@ -239,6 +239,8 @@ class Kernel:
     has_symbols = False
     #: Whether its results depend on numbers of levels that are still to be chosen.
     unsettled = False
+    #: Whether its results owe nothing to a truncation, so that error estimates may take them as is.
+    untruncated = False
 
     def run(self, inputs: KernelInputs, keys: Sequence[Hashable]) -> "NDArray[np.float64]":
         """Map an array of shape (inputs, points) to one of shape (keys, points)."""

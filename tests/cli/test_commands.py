@@ -17,8 +17,8 @@ ZETA = RESONATOR + "output zeta = zz(rswt(H, order=4), q1, q2)\n"
 def test_run_prints_a_table_with_units(write):
     result = cli("run", write(ZETA + "output amplitude = <000|transform(r, rswt(H, order=1))|010>"))
     zeta, amplitude = (line.split() for line in result.stdout.splitlines())
-    assert zeta == ["zeta", "0.0001931972789", "GHz", "=", "193.197", "kHz"]
-    assert amplitude == ["amplitude", "-0.1"]
+    assert zeta[:7] == ["zeta", "0.0001931972789", "GHz", "=", "193.197", "kHz", "±"]
+    assert amplitude[:3] == ["amplitude", "-0.1", "±"]
 
 
 def test_set(write):
@@ -40,7 +40,7 @@ def test_symbolic_expressions_recompute_the_values(case):
 
 def test_an_output_without_values_is_a_formula(write):
     found = outputs(write("param g, d = 2\noutput x = g^2/d\noutput y = d"))
-    assert found == {"x": {"value": None, "expression": "g**2/d"}, "y": {"value": 2}}
+    assert found == {"x": {"value": None, "expression": "g**2/d"}, "y": {"value": 2, "error": 0}}
 
 
 def test_check_summarizes(write):

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 from math import comb, factorial, perm
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from opalg.algebra.subsystems.mode import Ladder, LocalSum
 from opalg.scalar.arithmetic import add, multiply
@@ -32,6 +32,13 @@ class Boson(Ladder):
     @property
     def description(self) -> str:
         return f"{self.levels} levels" if self.levels else ""
+
+    def refined(self, extra: int | None) -> Self:
+        if self.levels is None:
+            return self
+        twin = type(self)(self)
+        vars(twin).update(vars(self), levels=None if extra is None else self.levels + extra)
+        return twin
 
     def multiply(self, p: int, q: int, r: int, s: int) -> LocalSum:
         return reorder(p, q, r, s)

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
-from opalg.errors import ModelError
+from opalg.errors import ModelError, NoEstimate
 from opalg.scalar.arithmetic import add, multiply, scale
 from opalg.scalar.functions import integer_root
 from opalg.scalar.marks import Rational
@@ -75,6 +75,13 @@ class Mode(int):
     def description(self) -> str:
         """What to show in brackets after its name, if anything."""
         return self.word
+
+    def refined(self, extra: int | None) -> Self:
+        """The same mode with so many more levels, or with no cut-off; itself if it has none.
+
+        The twin equals it, so that states and options that name one name the other.
+        """
+        raise NoEstimate(f"the {self.word} {self.name} does not say how to give it more levels")
 
     def check_level(self, level: int) -> None:
         """Refuse a level that it does not have."""

@@ -1,7 +1,7 @@
 """A system of any number of levels."""
 
 from collections import Counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from opalg.algebra.subsystems.mode import MIDDLE, Finite, Letters, LocalSum, LocalTerms, Style
 from opalg.errors import ModelError
@@ -39,6 +39,9 @@ class Qudit(Finite):
 
     def ways(self, p: int, q: int, r: int, s: int) -> int:
         return 1 if p or s or q != r else self.levels
+
+    def refined(self, extra: int | None) -> Self:
+        return self
 
     def square(self, p: int, q: int, level: int) -> int:
         return int(level == q)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 from math import factorial, perm, prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from opalg.algebra.subsystems.mode import LEFT, MIDDLE, RIGHT, Ladder, Letters, LocalSum, Style
 from opalg.errors import ModelError
@@ -71,6 +71,9 @@ class Spin(Ladder):
 
     def ways(self, p: int, q: int, r: int, s: int) -> int:
         return min(p + q + r + s, self.levels)
+
+    def refined(self, extra: int | None) -> Self:
+        return self
 
     def square(self, p: int, q: int, level: int) -> int:
         moved, low = abs(p - q), level - max(q - p, 0)

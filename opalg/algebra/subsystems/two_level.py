@@ -1,7 +1,7 @@
 """Qubits and fermions, which differ only in their statistics and in how they are written."""
 
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from opalg.algebra.subsystems.mode import MIDDLE, Finite, Letters, LocalSum, LocalTerms
 from opalg.scalar.arithmetic import combine, subtract
@@ -17,6 +17,9 @@ class _TwoLevel(Finite):
     def multiply(self, p: int, q: int, r: int, s: int) -> LocalSum:
         found = ((1, p, s), (-1, p + 1, s + 1)) if q and r else ((1, p + r, q + s),)
         return [term for term in found if term[1] < 2 and term[2] < 2]
+
+    def refined(self, extra: int | None) -> Self:
+        return self
 
     def square(self, p: int, q: int, level: int) -> int:
         return int(q <= level < 2 + q - p)

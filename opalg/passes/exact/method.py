@@ -10,6 +10,7 @@ from opalg.fock.states import State
 from opalg.passes.exact.dense import Eigensolver
 from opalg.passes.method import Method, Problem
 from opalg.passes.outcome import Outcome, Work
+from opalg.passes.refinement import Refinement
 from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Sectors
 from opalg.passes.selection import Partition
 from opalg.scalar.node import ZERO, Node
@@ -30,6 +31,9 @@ class Exact(Method):
 
     name = "exact"
     selection: Partition
+
+    def refined(self, step: Refinement, last: bool) -> Method:
+        return self
 
     def run(self, problem: Problem) -> Outcome:
         frame = _Frame(problem, self.selection)

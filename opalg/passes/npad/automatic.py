@@ -17,10 +17,12 @@ from opalg.numeric.point import Point
 from opalg.passes.exact import CONFIDENT, Eigensolver, assign
 from opalg.passes.method import Method, Problem
 from opalg.passes.npad import jacobi
+from opalg.passes.npad.finished import Converged
 from opalg.passes.npad.givens import count_sweeps
 from opalg.passes.npad.replay import Replay, Selective
 from opalg.passes.npad.verification import Verifier
 from opalg.passes.outcome import Outcome, Work
+from opalg.passes.refinement import Refinement
 from opalg.passes.sectors import BySector, Conjugated, MatrixKernel, Numbers, Sectors
 from opalg.passes.selection import Everything, Partition, Selection
 from opalg.scalar.node import ZERO, Node, Parameter, calls
@@ -93,6 +95,11 @@ class Automatic(Method):
 
     def options(self) -> list[str]:
         return [f"tol={self.tol:g}"] if self.tol else []
+
+    def refined(self, step: Refinement, last: bool) -> Method:
+        if not step.convergence or (self.cap is not None and not last):
+            return self
+        return Converged(Automatic(self.selection, self.tol and self.tol / 100, None))
 
     def run(self, problem: Problem) -> Outcome:
         stage = Stage(self.name, problem.position, 0, problem.space)

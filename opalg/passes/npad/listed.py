@@ -10,8 +10,10 @@ from opalg.fock.spectators import Embedded, exchange_sign, join, split
 from opalg.fock.states import State
 from opalg.passes.guarantees import Guarantee
 from opalg.passes.method import Method, Problem
+from opalg.passes.npad.finished import Diagonalized
 from opalg.passes.npad.givens import Angle, Pivot, Rotated, Rotations, count_sweeps
 from opalg.passes.outcome import Outcome, Work
+from opalg.passes.refinement import Refinement
 from opalg.passes.selection import Everything
 from opalg.scalar.node import Node
 
@@ -72,6 +74,10 @@ class Listed(Method):
 
     def options(self) -> list[str]:
         return ["rotate=[…]"]
+
+    def refined(self, step: Refinement, last: bool) -> Method:
+        # A later pass takes up what these rotations leave.
+        return Diagonalized(self, 2 * step.convergence) if step.convergence and last else self
 
     def run(self, problem: Problem) -> Outcome:
         pivots: list[Pivot] = []

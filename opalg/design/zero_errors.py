@@ -1,0 +1,57 @@
+"""How far the zeros of a truncated result may lie from the true ones."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from opalg.design.zeros import Reals
+from opalg.errors import warn
+from opalg.scalar.scope import find_parameter, unit_of
+from opalg.trust.estimates import Estimate
+from opalg.units import parameter_value
+
+# The distances from a zero that are tried, as parts of the range.
+_STEPS = np.concatenate([[0], 4.0 ** np.arange(-20, -4, 2), 2.0 ** np.arange(-9, 0.1, 0.5)])
+_NOTABLE = 0.01
+
+
+def zero_errors(
+    estimate: Estimate, given: Mapping[str, object], zeros: Sequence[float]
+) -> list[float]:
+    """For each zero, how far from it the value first outgrows its error, on the slower side.
+
+    For a simple zero and a small error that is the error over the slope. It is infinite if the
+    width of the range is not enough. `given` is what `solve` took. It warns past 1% of the range.
+    """
+    if estimate.is_zero:
+        return [0.0] * len(zeros)
+    key, scopes = next(k for k, x in given.items() if np.array(x, object).ndim), estimate.scopes
+    name, unit = find_parameter(key, scopes).name, unit_of(scopes)
+    low, high = (float(parameter_value(name, x, unit)) for x in np.array(given[key], object))
+    distances, found = abs(high - low) * _STEPS, []
+    for zero in zeros:
+        sizes, errors = estimate.beside_sizes({**given, key: zero + np.outer([-1, 1], distances)})
+        # Towards a pole the error outgrows any value, which says nothing about this zero.
+        heights = np.fmin(errors, errors[0, 0])
+        reached = map(partial(_reach, distances), sizes - heights)
+        error = max((x for x in reached if not np.isnan(x)), default=np.inf)
+        error = error if heights[0, 0] else 0.0
+        if error > _NOTABLE * abs(high - low):
+            amount = f"about {error:.2g}" if error < np.inf else "more than the range"
+            warn(
+                f"the zero at {name} = {zero:.6g} is uncertain by {amount}, since the result is "
+                "truncated. Raise the order or the levels, or use exact"
+            )
+        found.append(error)
+    return found
+
+
+def _reach(distances: Reals, excess: Reals) -> float:
+    """Where the excess first turns positive. NaN if its domain ends before that."""
+    if not (past := np.flatnonzero(excess[1:] > 0) + 1).size:
+        return np.nan if np.isnan(excess[-1]) else np.inf
+    around = slice(past[0] - 1, past[0] + 1)
+    if not np.isfinite(excess[around]).all():
+        return float(distances[past[0]])
+    return float(np.interp(0, excess[around], distances[around]))

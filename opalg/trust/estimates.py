@@ -1,0 +1,138 @@
+"""How far a result may lie from that of the model with no truncation.
+
+Each kind of truncation is refined twice. The estimate is the two changes, with a geometric tail
+for those that would follow, and a margin.
+"""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+from opalg.derivation.ladders import Budget, ladders
+from opalg.derivation.values import Scalar
+from opalg.errors import PoleError
+from opalg.numeric.program import Input
+from opalg.scalar.marks import Rational
+from opalg.scalar.node import ONE, Node
+from opalg.trust.evaluator import WORTH_COMPILING, Evaluator, cores
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    Reals = NDArray[np.float64]
+
+_MARGIN = 2
+# Changes below this part of the value are not taken to grow. In a series they may be rounding.
+# A cut-off's are uneven, since a high level can happen to be resonant. Rotations converge.
+_FAINT = {"order": 1e-8, "levels": 1e-3, "convergence": math.inf}
+_FAINT_RATIO = 0.5
+
+
+class _Rungs(NamedTuple):
+    """A ladder as positions among the roots. One that lacks a rung repeats its neighbour."""
+
+    below: int
+    start: int
+    first: int
+    second: int
+    faint: float
+
+
+class Estimate:
+    """Evaluates the error of one value, without any warning. It pickles."""
+
+    def __init__(self, value: Scalar, budget: Budget | None = None) -> None:
+        start, found = ladders(value, budget)
+        roots = {start.mark: (0, start)}
+
+        def at(node: Node) -> int:
+            return roots.setdefault(node.mark, (len(roots), node))[0]
+
+        self._ladders = [
+            _Rungs(
+                at(x.below or x.rungs[0]),
+                at(x.rungs[0]),
+                at(x.rungs[1]),
+                at(x.rungs[-1]),
+                _FAINT[x.kind],
+            )
+            for x in found
+        ]
+        self.scopes = value.origin.scopes
+        # A constant stands in for the roots in matters of trust, so nothing is watched.
+        self.evaluator = Evaluator([x for _, x in roots.values()], self.scopes, ONE)
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether nothing in the value is truncated."""
+        return not self._ladders
+
+    def __call__(self, given: Mapping[str, object]) -> "float | Reals":
+        """A pole is an error at one point, and NaN in arrays."""
+        values, shape = self.evaluator.read(given)
+        if shape is None:
+            return self.at(cast("dict[str, Rational]", values))
+        return self._shaped(values, shape)[1]
+
+    def beside_sizes(self, given: Mapping[str, object]) -> "tuple[Reals, Reals]":
+        """The absolute value and its error, as arrays."""
+        values, shape = self.evaluator.read(given)
+        return self._shaped(values, shape or ())
+
+    def at(self, values: Mapping[str, Rational]) -> float:
+        """At one point."""
+        found = self.evaluator.at(values).values
+        if cmath.isnan(found[0]):
+            raise PoleError("this has no value here, and so no error")
+        return sum((_at_a_point(found, rungs) for rungs in self._ladders), 0.0)
+
+    def _shaped(self, values: dict[str, Input], shape: tuple[int, ...]) -> "tuple[Reals, Reals]":
+        import numpy as np
+
+        if not (size := math.prod(shape)):
+            return np.empty(shape), np.empty(shape)
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                values[name] = np.ascontiguousarray(np.broadcast_to(value, shape)).reshape(-1)
+        sizes, errors = self.over(values, size, size >= WORTH_COMPILING, cores())
+        return sizes.reshape(shape), errors.reshape(shape)
+
+    def over(
+        self, values: Mapping[str, Input], size: int, compiled: bool, threads: int
+    ) -> "tuple[Reals, Reals]":
+        """The absolute value and its error. Arrays must be flat, contiguous and of this size."""
+        import numpy as np
+
+        evaluator = self.evaluator
+        inputs = evaluator.inputs(evaluator.program(compiled), values)
+        found = evaluator.batches(compiled)(inputs, size, compiled, threads).values
+        with np.errstate(all="ignore"):
+            total = sum((_at_many(found, rungs) for rungs in self._ladders), np.zeros(size))
+        return np.abs(found[0]), np.where(np.isnan(found[0]), np.nan, total)
+
+
+def _at_a_point(x: Sequence[complex], rungs: _Rungs) -> float:
+    last, first, second = (abs(x[b] - x[a]) for a, b in zip(rungs[:3], rungs[1:4], strict=True))
+    if math.isnan(first + second):
+        return math.inf
+    # The first change can be small by chance, so the one before it must bear the ratio out.
+    ratio = min(
+        second / first if first else math.inf,
+        2 * math.sqrt(second / last) if last > 0 else math.inf,
+    )
+    if second / rungs.faint <= abs(x[rungs.start]):
+        ratio = min(ratio, _FAINT_RATIO)
+    return _MARGIN * (first + second / (1 - ratio)) if ratio < 1 else math.inf
+
+
+def _at_many(x: "Sequence[NDArray[np.inexact]]", rungs: _Rungs) -> "Reals":
+    import numpy as np
+
+    last, first, second = (abs(x[b] - x[a]) for a, b in zip(rungs[:3], rungs[1:4], strict=True))
+    ratio = np.fmin(second / first, 2 * np.sqrt(second / last))
+    faint = second / rungs.faint <= np.abs(x[rungs.start])
+    ratio = np.where(faint, np.fmin(ratio, _FAINT_RATIO), ratio)
+    finite = (ratio < 1) & ~np.isnan(first + second)
+    return np.where(finite, _MARGIN * (first + second / (1 - ratio)), np.inf)
