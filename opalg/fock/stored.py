@@ -80,8 +80,9 @@ class Stored(Embedded):
     def numbers(self, states: Sequence[State]) -> "sparse.csr_array | None":
         if any(mode not in self.modes for state in states for mode, _ in state):
             return None
-        rows = [self.numbering.index(state) for state in states]
-        return self.array.compressed()[rows][:, rows]
+        import numpy as np
+
+        return self.array.compressed(np.array([self.numbering.index(state) for state in states]))
 
     def energy(self, state: State) -> Node:
         """A diagonal element."""
