@@ -18,9 +18,10 @@ from opalg.numeric.arrays import Interpreter, rounded
 from opalg.numeric.noise import kernel_noise
 from opalg.numeric.tape import Tape
 from opalg.scalar.marks import Rational
-from opalg.scalar.node import Node, Op
+from opalg.scalar.node import EIGHT_DIGITS, Node, Op
 from opalg.scalar.scope import Scope, find_parameter, units_of
 from opalg.trust.evaluator import Evaluator
+from opalg.trust.rounding import at_zero, is_rounding
 from opalg.units import as_typed, range_ends
 
 Reals = NDArray[np.float64]
@@ -86,7 +87,13 @@ def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> lis
     zeros = _tidied(found)
     for zero in zeros:
         point = {**fixed, name: as_typed(zero)}
-        if doubt := evaluator.explain(point, evaluator.at(point), 0)[1]:
+        result, watches = evaluator.at(point), evaluator.watches[0]
+        if any(map(is_rounding, watches)):
+            near = evaluator.at(
+                {**fixed, name: as_typed(zero + EIGHT_DIGITS * (zero or high - low))}
+            )
+            result.watched[0] = at_zero(watches, result.watched[0], near.watched[0])
+        if doubt := evaluator.explain(point, result, 0)[1]:
             warn(f"the zero at {name} = {zero:.6g} is in doubt: {doubt}")
     return zeros
 

@@ -4,8 +4,6 @@
 STRONG = 0.3
 #: A kept coupling over a gap between the blocks.
 STRONG_KEPT = 0.5
-#: The share of a result by which noise in its kernels may move it.
-EIGHT_DIGITS = 1e-8
 
 
 def resonant(pair: str) -> str:

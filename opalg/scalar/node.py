@@ -220,6 +220,8 @@ class Watch:
     excuses: Callable[[], Sequence[Node]] | None = None
 
 
+#: The share of a result by which the noise of `Kernel.shaken` may move it.
+EIGHT_DIGITS = 1e-8
 #: Names one result of a kernel. What its fields mean is up to the kernel.
 Key = tuple[Any, ...]
 #: A row for each input of a kernel, and a column for each point.

@@ -11,10 +11,9 @@ from fractions import Fraction
 
 from opalg.derivation.lock import deriving
 from opalg.errors import LimitError
-from opalg.passes.doubts import EIGHT_DIGITS
 from opalg.scalar.arithmetic import add, multiply, subtract
 from opalg.scalar.functions import absolute, pseudo_inverse
-from opalg.scalar.node import IMAG, Node, Op, Watch, calls, const
+from opalg.scalar.node import EIGHT_DIGITS, IMAG, Node, Op, Watch, calls, const
 from opalg.scalar.walk import substitute, topological
 
 # A larger weight may be no double.
@@ -32,6 +31,22 @@ def _lost(share: str) -> str:
         f"doubles, and so much cancels here that noise in its last two digits moves it by {share} "
         "of its size"
     )
+
+
+def is_rounding(watch: Watch) -> bool:
+    """Whether `rounding_watches` made it."""
+    return watch.message is _lost
+
+
+def at_zero(watches: Sequence[Watch], sizes: Sequence[float], near: Sequence[float]) -> list[float]:
+    """The watched sizes at a zero, given those one unit of its eighth digit away.
+
+    All cancels at a zero. Its place is sure if the value that near it is larger than its noise.
+    """
+    return [
+        beside * (beside >= 0.5) if is_rounding(watch) else size
+        for watch, size, beside in zip(watches, sizes, near, strict=True)
+    ]
 
 
 def rounding_watches(root: Node) -> list[Watch]:
@@ -97,7 +112,7 @@ def written_out(root: Node, purpose: str) -> Node:
 
 def sharpened(root: Node, watches: Sequence[Watch], sizes: Sequence[float]) -> Node:
     """The root in formulas, if its watches say that it has lost digits and the limits allow."""
-    if any(x.message is _lost and size > x.limit for x, size in zip(watches, sizes, strict=True)):
+    if any(is_rounding(x) and size > x.limit for x, size in zip(watches, sizes, strict=True)):
         with suppress(LimitError):
             return written_out(root, "this")
     return root

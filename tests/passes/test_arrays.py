@@ -350,6 +350,43 @@ def test_the_copy_of_the_array_goes_with_the_result(method):
         gc.enable()
 
 
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("choice", [{}, {"keep": [0]}, {"blocks": [[0], [1, 2]]}], ids=str)
+def test_states_without_couplings_or_without_a_rest(both, form, choice):
+    for M in (np.zeros((3, 3)), symmetric([0, 1, 2], v12=0.1), hamiltonian(3)):
+        for order in (0, 1, 4):
+
+            def values(M=M, order=order):
+                result = opalg.rswt(form(M), order=order, **choice)
+                turned = opalg.transform(form(np.tri(3)), result)
+                return result.to_numpy(), turned.to_numpy()
+
+            with warnings.catch_warnings():
+                warnings.simplefilter("error")
+                nodes, arrays = both(values)
+            assert abs(np.subtract(nodes, arrays)).max() < 1e-15
+
+
+def test_a_result_is_right_after_an_interrupt(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    result, wanted = (opalg.swt(large(50), order=4, keep=range(4)) for _ in range(2))
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Region, "times_couplings", interrupt)
+        result[0, 1]
+    assert result[0, 1].evaluate() == wanted[0, 1].evaluate()
+
+
+def test_a_result_can_be_solved_for_and_swept():
+    energy, x = opalg.rswt(large(400), order=4)[1, 1], opalg.param("x", 1)
+    assert (x - energy).solve(x=(0, 1)) == pytest.approx([energy.evaluate()], rel=1e-12)
+    with pytest.warns(opalg.OpalgWarning, match="zero at x = .* eight right digits"):
+        (x * 1e-12 + energy.evaluate() - energy).solve(x=(-1, 1))
+    swept = opalg.sweep({"y": x * energy}, {"x": [1, 2]})["y"]
+    assert swept == pytest.approx(np.array([1, 2]) * energy.evaluate(), rel=1e-15)
+
+
 def test_each_cost_has_a_limit(monkeypatch):
     M = large(300)
     monkeypatch.setattr(opalg.limits, "terms", 5000)

@@ -18,14 +18,13 @@ from opalg.fock.matrix import Matrix
 from opalg.fock.spectators import join, split
 from opalg.fock.states import State
 from opalg.fock.stored import Stored
-from opalg.passes.doubts import EIGHT_DIGITS
 from opalg.passes.outcome import Outcome
 from opalg.passes.selection import Blocks, Keep, Selection
 from opalg.passes.thin.kernel import Entry, Formulas
 from opalg.passes.thin.recurrences import Recurrences, dagger
 from opalg.passes.thin.region import RUNS, Region
 from opalg.passes.thin.survey import Doubt, Survey
-from opalg.scalar.node import ZERO, Node
+from opalg.scalar.node import EIGHT_DIGITS, ZERO, Node
 from opalg.threads import lazy
 
 #: Stacks the lazy matrices of the series for a selection, with or without regulated gaps.
