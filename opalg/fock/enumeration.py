@@ -27,8 +27,11 @@ Levels = Mapping[Mode, NDArray[np.signedinteger]]
 _HIGHEST = 16_000
 
 
-class Unlisted(Exception):
+class Unlisted(ModelError):
     """A sector cannot be held in these arrays."""
+
+    def __init__(self) -> None:
+        super().__init__("the levels or the matrix elements of a large sector are out of range")
 
 
 class TooLarge(Unlisted):

@@ -252,6 +252,10 @@ class Kernel:
         """The same results as formulas in `args`. Needs `expanded_size`."""
         raise NotImplementedError
 
+    def by_entries(self, args: tuple[Node, ...], keys: Sequence[Key]) -> list[Node]:
+        """The same results from inputs that are the entries of a matrix, if its own are not."""
+        return []
+
     def partials(self, args: tuple[Node, ...], key: Key) -> list[Node]:
         """A result's derivative by each input. For kernels without `expanded_size`."""
         raise NotImplementedError

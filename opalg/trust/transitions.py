@@ -22,7 +22,7 @@ from opalg.numeric.batches import Batches
 from opalg.numeric.program import Program
 from opalg.scalar.arithmetic import subtract
 from opalg.scalar.covers import derived
-from opalg.scalar.node import ZERO, Node, Op, Parameter, dot, symbol
+from opalg.scalar.node import ZERO, Kernel, Node, Op, Parameter, dot, symbol
 from opalg.scalar.scope import Scope
 from opalg.scalar.walk import substitute, topological
 from opalg.trust.evaluator import Evaluator
@@ -44,6 +44,18 @@ class Transition:
     contribution: float | complex
     #: The contribution over the sum of the sizes of all. Its sign tells which way it pulls.
     share: float
+
+
+def _by_entries(root: Node) -> Node:
+    """The root with a node for each coupling that its kernels work on."""
+    groups: dict[tuple[Kernel, tuple[Node, ...]], list[Node]] = {}
+    for node in topological([root]):
+        if node.op is Op.CALL:
+            groups.setdefault((node.data[0], node.args), []).append(node)
+    new: dict[Node, Node] = {}
+    for (kernel, args), nodes in groups.items():
+        new.update(zip(nodes, kernel.by_entries(args, [x.data[1] for x in nodes]), strict=False))
+    return substitute([root], new.get)[0] if new else root
 
 
 def _asked(root: Node) -> list[State]:
@@ -81,7 +93,7 @@ def _virtual_states(asked: list[State], couplings: list[Node]) -> dict[State, tu
 
 def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, object]) -> list[Transition]:
     """The transitions, the largest first. Those that cancel as a group are left out."""
-    root = written_out(derived([root])[0], "explain")
+    root = _by_entries(written_out(derived([root])[0], "explain"))
     evaluator = Evaluator([root], scopes)
     values = evaluator.one_point(given)
     evaluator(values)

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from opalg.fock.exploration import explore
 from opalg.fock.matrix import Flat, Lifted, Matrix
-from opalg.fock.projection import Projection
 from opalg.fock.states import State
 from opalg.passes.exact.dense import Eigensolver
 from opalg.passes.method import Method, Problem
@@ -17,12 +16,13 @@ from opalg.scalar.node import ZERO, Node
 from opalg.threads import importing, lazy
 
 if TYPE_CHECKING:
-    from opalg.passes.exact.large import Label, LargeSectors
+    from opalg.passes.exact.large import LargeSectors, Place
 
 # A sector is explored entry by entry up to this many states, and is large from this many on.
 _EXPLORED, LARGE = 48, 200
 _REASON = (
-    "Past it, exact needs operators that are written out in terms, and blocks of at most 64 states."
+    "Past it, exact needs operators that are written out in terms or numbers, and blocks of at "
+    "most 64 states."
 )
 
 
@@ -47,42 +47,47 @@ class _Frame:
     def __init__(self, problem: Problem, selection: Partition) -> None:
         self.problem, self.selection, self.H = problem, selection, Flat(problem.H)
         self.dense = Sectors(self.H, problem.space, self._make, _REASON)
-        self._small: set[State] = set()
-        self._large: dict[State, Label] = {}
+        self._dense_states: set[State] = set()
+        self._any_large = False
 
     def _make(self, states: list[State]) -> tuple[MatrixKernel, tuple[Node, ...]]:
         kernel = Eigensolver(states, self.problem.space, self.selection)
         return kernel, kernel.read(self.H)
 
     @lazy
-    def sparse(self) -> "LargeSectors":
+    def sparse(self) -> "LargeSectors | None":
+        """None if the Hamiltonian is known only entry by entry."""
         with importing:
             from opalg.passes.exact.large import LargeSectors
+            from opalg.passes.exact.sources import source_of
 
-        assert isinstance(self.problem.H, Projection)
-        return LargeSectors(self.problem, self.problem.H, self.selection)
+        source = source_of(self.problem)
+        return LargeSectors(source, self.problem.space, self.selection) if source else None
 
-    def large(self, state: State) -> "Label | None":
+    def large(self, state: State) -> "tuple[LargeSectors, Place] | None":
         """Its place, if its sector is large and the sparse kernels can find it."""
-        if state in self._small or not isinstance(self.problem.H, Projection):
+        if state in self._dense_states:
             return None
-        if state not in self._large:
+        if not (self._any_large and self.sparse and self.sparse.lists(state)):
             near, whole = explore(self.H, state, _EXPLORED)
-            label = None if whole else self.sparse.label(state)
-            if label is None or len(label.within.sector) <= LARGE:
-                self._small.update(near if whole else [state])
+            if whole:
+                self._dense_states.update(near)
                 return None
-            self._large[state] = label
-        return self._large[state]
+        place = self.sparse and self.sparse.place(state)
+        if not self.sparse or not place or place.within.solver.H.size <= LARGE:
+            self._dense_states.add(state)
+            return None
+        self._any_large = True
+        return self.sparse, place
 
     def entry(self, i: State, j: State) -> Node:
         if self.selection.removes(i, j):
             return ZERO
-        return self.sparse.entry(label, j) if (label := self.large(i)) else self.dense.entry(i, j)
+        return found[0].entry(found[1], j) if (found := self.large(i)) else self.dense.entry(i, j)
 
     def reach(self, i: State) -> Iterable[State]:
-        if label := self.large(i):
-            return self.sparse.members(label)
+        if found := self.large(i):
+            return found[0].members(found[1])
         return [j for j in self.dense.states(i) if self.selection.spares(i, j)]
 
 
@@ -94,9 +99,5 @@ class _Carried(Conjugated):
         self.frame = frame
 
     def compute(self, i: State, j: State, k: int) -> Node:
-        frame, X = self.frame, self.X
-        if isinstance(X, Projection) and (frame.large(i) or frame.large(j)):
-            bra, ket = frame.sparse.label(i), frame.sparse.label(j)
-            if bra and ket:
-                return frame.sparse.element(X, k, bra, ket)
-        return super().compute(i, j, k)
+        found = self.frame.large(i) or self.frame.large(j)
+        return (found and found[0].element(self.X, k, i, j)) or super().compute(i, j, k)

@@ -1,6 +1,7 @@
 """A sparse matrix that is linear in some real inputs."""
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 from opalg.fock.enumeration import Entries
 from opalg.passes.exact.dressed import Reals
 from opalg.passes.sectors import Numbers
+from opalg.scalar.arithmetic import conj
+from opalg.scalar.node import IMAG, Node, Term, dot
 
 #: Multiplies a vector by a matrix.
 Product = Callable[[Numbers], Numbers]
@@ -67,6 +70,18 @@ class Pencil:
         images: Numbers = units[:, None] * found.reshape(-1, size)[self._terms]
         return images
 
+    def nodes(self, args: Sequence[Node]) -> dict[tuple[int, int], Node]:
+        """Each entry as a formula in the inputs."""
+        parts, ends = self._parts, np.cumsum(self._parts.counts)
+        found: dict[tuple[int, int], list[Term]] = {}
+        for (term, imaginary), arg in zip(self.places, args, strict=True):
+            span = slice(ends[term] - parts.counts[term], ends[term])
+            lists = (x[span].tolist() for x in (parts.rows, parts.columns, parts.factors))
+            for a, b, factor in zip(*lists, strict=True):
+                factors = (IMAG, arg) if imaginary else (arg,)
+                found.setdefault((a, b), []).append((Fraction(factor), factors))
+        return {pair: dot(terms) for pair, terms in found.items()}
+
     def entries(self, inputs: Reals) -> tuple[Numbers, NDArray[np.int32], NDArray[np.int32]]:
         """Values, rows and columns. Those in one place add up."""
         parts = self._parts
@@ -110,6 +125,12 @@ class HermitianPencil:
         """As rows, the derivative by each input of the matrix times a vector."""
         couplings = self._couplings.images(ket) + self._couplings.images(ket, adjoint=True)
         return np.concatenate([self._diagonal.images(ket), couplings])
+
+    def nodes(self, args: Sequence[Node]) -> dict[tuple[int, int], Node]:
+        """Each entry as a formula in the inputs."""
+        half = self._couplings.nodes(args[self._split :])
+        mirrored = {(b, a): conj(node) for (a, b), node in half.items()}
+        return self._diagonal.nodes(args[: self._split]) | half | mirrored
 
     def dense(self, inputs: Reals) -> Numbers:
         """The whole matrix."""

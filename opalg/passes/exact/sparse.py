@@ -10,35 +10,19 @@ from numpy.typing import NDArray
 from opalg.algebra.space import Space
 from opalg.bounds import limits
 from opalg.errors import ModelError
+from opalg.fock.labels import Label, Stage
+from opalg.fock.matrix import Table
 from opalg.fock.states import State, ket_text
-from opalg.passes.exact.continuation import Continuation
-from opalg.passes.exact.davidson import UNCONVERGED, Davidson
-from opalg.passes.exact.dressed import (
-    CERTAIN,
-    CONFIDENT,
-    Dressed,
-    Reals,
-    Spectrum,
-    blocks_of,
-    label_watch,
-    summed,
-    swapping,
-)
+from opalg.passes.exact.davidson import UNCONVERGED
+from opalg.passes.exact.dense import Eigensolver
+from opalg.passes.exact.dressed import Reals, blocks_of, label_watch, summed, swapping
 from opalg.passes.exact.pencil import HermitianPencil, Pencil
-from opalg.passes.sectors import Numbers
+from opalg.passes.exact.points import Eigenproblem, Job, Point, scattered
+from opalg.passes.sectors import Conjugated, Numbers
 from opalg.passes.selection import Partition
 from opalg.scalar import marks
-from opalg.scalar.node import Kernel, KernelInputs, Key, Node, Watch, calls
-from opalg.threads import lazy
-
-Block = tuple[int, ...]
-
-# Up to this many states, a doubtful label is decided among all eigenvectors.
-_AFFORDABLE = 2_000
-# A sector remembers its last eigenvectors, up to about this many numbers and this many blocks.
-_REMEMBERED, _BLOCKS = 8_000_000, 1_000
-# From this many points on, and for up to this many states, each point learns from the others.
-_SWEEP, _FOLLOWED = 6, 16
+from opalg.scalar.arithmetic import im, re
+from opalg.scalar.node import Kernel, KernelInputs, Key, Node, Watch, calls, named
 
 
 class States(Protocol):
@@ -46,6 +30,18 @@ class States(Protocol):
 
     def __len__(self) -> int: ...
     def __getitem__(self, at: int, /) -> State: ...
+    def find(self, state: State) -> int | None: ...
+
+
+def _table(
+    entries: dict[tuple[int, int], Node], bras: list[State], kets: list[State], stage: Stage | None
+) -> Table:
+    """With a stage, its couplings are labelled."""
+    found = {(bras[a], kets[b], 0): node for (a, b), node in entries.items()}
+    for (i, j, k), node in found.items():
+        if stage and i != j:
+            found[i, j, k] = named(node, Label("coupling", stage, i, j))
+    return Table(found, 0)
 
 
 class SparseSolver(Kernel):
@@ -58,30 +54,46 @@ class SparseSolver(Kernel):
     title = "exact"
 
     def __init__(
-        self, states: States, H: HermitianPencil, space: Space, selection: Partition, what: object
+        self,
+        states: States,
+        H: HermitianPencil,
+        space: Space,
+        selection: Partition,
+        what: object,
+        stage: Stage | None,
     ) -> None:
-        """The repr of `what` tells H from all others."""
+        """The repr of `what` tells H from all others. `stage` labels its couplings."""
         self.states, self.H, self.space = states, H, space
-        #: The blocks, if the sector can be diagonalized as a whole.
-        self.blocks: list[list[int]] | None = None
+        self.selection, self.stage = selection, stage
+        blocks = None
         if H.size <= limits.get("dimension"):
-            self.blocks = (
+            blocks = (
                 [[at] for at in range(H.size)]
                 if selection.everything
                 else blocks_of([states[at] for at in range(H.size)], selection)
             )
-        self.identity = marks.opaque("sparse", what, None if selection.everything else self.blocks)
-        self.remembered: dict[tuple[bytes, Block], Dressed] = {}
+        self.problem = Eigenproblem(H, blocks)
+        self.identity = marks.opaque("sparse", what, None if selection.everything else blocks)
 
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"remembered": {}}
+    def dense(self, args: tuple[Node, ...]) -> tuple[Eigensolver, tuple[Node, ...]]:
+        """The dense kernel of the same matrix, and its inputs."""
+        what = "explaining a sector of this size"
+        limits.check("dimension", self.H.size, what, "Explain a series of rswt instead.")
+        states = [self.states[at] for at in range(self.H.size)]
+        kernel = Eigensolver(sorted(states), self.space, self.selection)
+        return kernel, kernel.read(_table(self.H.nodes(args), states, states, self.stage))
+
+    def by_entries(self, args: tuple[Node, ...], keys: Sequence[Key]) -> list[Node]:
+        kernel, inputs = self.dense(args)
+        at = {a: kernel.index[self.states[a]] for key in keys for a in key[1:3]}
+        return calls(kernel, inputs, [("H", at[a], at[b], part) for _, a, b, part, _ in keys])
 
     def run(self, inputs: KernelInputs, keys: Sequence[Hashable]) -> NDArray[np.float64]:
         inputs, asked = np.asarray(inputs, dtype=float), cast("Sequence[Key]", keys)
         results = np.full((len(keys), inputs.shape[1]), np.nan)
-        job = _Job(self, {key[-1] for key in asked}, inputs.shape[1])
-        for at in _scattered(inputs):
-            point = _Point(job, inputs[:, at])
+        job = Job(self.problem, {key[-1] for key in asked}, inputs.shape[1])
+        for at in scattered(inputs):
+            point = Point(job, inputs[:, at])
             results[:, at] = [point.result(key) for key in asked]
         return results
 
@@ -104,123 +116,6 @@ class SparseSolver(Kernel):
             )
 
         return [label_watch(stray, ket), Watch(residual, UNCONVERGED, message)]
-
-
-def _scattered(inputs: Reals) -> NDArray[np.intp]:
-    """The finite points, in an order that soon covers their whole range."""
-    points = np.flatnonzero(np.isfinite(inputs).all(axis=0))
-    return np.random.default_rng(0).permutation(points)
-
-
-class _Job:
-    """Some blocks of a sector, which are wanted at some number of points."""
-
-    def __init__(self, solver: SparseSolver, blocks: set[Block], points: int) -> None:
-        self.solver, size, wanted = solver, solver.H.size, sum(map(len, blocks))
-        swept = points >= _SWEEP and wanted <= _FOLLOWED
-        #: Whether all eigenvectors cost less than those that are wanted.
-        self.whole = solver.blocks is not None
-        self.whole &= size**3 < (1e3 if swept else 1e4) * wanted * (size + 2000)
-        followed = blocks if swept and not self.whole else ()
-        self.continuations = {block: Continuation(solver.H, block) for block in followed}
-
-
-class _Point:
-    """A sector at one value of its inputs."""
-
-    def __init__(self, job: _Job, inputs: Reals) -> None:
-        self.job, self.solver, self.H = job, job.solver, job.solver.H
-        self.unit = np.ldexp(1.0, np.frexp(abs(inputs).max(initial=0))[1])
-        self._name, self._inputs, self._whole = inputs.tobytes(), inputs / self.unit, job.whole
-        self._affordable = self.solver.blocks is not None and self.H.size <= _AFFORDABLE
-        self._dressed: dict[Block, Dressed] = {}
-        self._slopes: dict[Key, Reals] = {}
-
-    @lazy
-    def _spectrum(self) -> Spectrum:
-        assert self.solver.blocks is not None
-        return Spectrum(self.H.dense(self._inputs)[None], self.solver.blocks)
-
-    @lazy
-    def _davidson(self) -> Davidson:
-        H, inputs = self.H, self._inputs
-        return Davidson(H.diagonal(inputs), H.couplings(inputs), H.complex)
-
-    def _find(self, block: Block) -> Dressed:
-        if not self._whole:
-            if self._affordable:
-                found = self._davidson.block(block)
-                self._whole = found.stray()[0] >= 1 - CERTAIN
-            else:
-                found = self._davidson.dressed(block)
-            self._whole |= self.solver.blocks is not None and found.residual > UNCONVERGED
-            if not self._whole:
-                return found
-        return self._spectrum.dressed(block)
-
-    def _continued(self, block: Block, continuation: Continuation) -> Dressed:
-        """A guess is followed up only to a level that can be no other."""
-        if not self._whole and (guess := continuation.guess(self._inputs)) is not None:
-            found, guessed = self._davidson.refined(block, guess)
-            if not guessed:
-                continuation.learn(found)
-            least = CERTAIN if self._affordable else CONFIDENT
-            if found.residual <= UNCONVERGED and found.stray()[0] < 1 - least:
-                return found
-            return self._find(block)
-        continuation.learn(found := self._find(block))
-        return found
-
-    def _recalled(self, block: Block) -> Dressed:
-        remembered = self.solver.remembered
-        found = remembered.get((self._name, block)) or self._find(block)
-        remembered[self._name, block] = found
-        for old in list(remembered)[: -min(_REMEMBERED // found.vectors.size + 1, _BLOCKS)]:
-            remembered.pop(old, None)
-        return found
-
-    def dressed(self, block: Block) -> Dressed:
-        """A block's eigenvectors, with energies in multiples of `unit`."""
-        if block not in self._dressed:
-            along = self.job.continuations.get(block)
-            self._dressed[block] = self._continued(block, along) if along else self._recalled(block)
-        return self._dressed[block]
-
-    def slopes(self, block: Block, of_H: Numbers | None, of_U: Numbers | None) -> Reals:
-        """The derivatives by the scaled inputs of what `Dressed.adjoint` describes."""
-        dressed = self.dressed(block)
-        kets = dressed.U[0].conj()
-        if of_U is None and len(block) == 1:  # Hellmann-Feynman
-            return self.H.slopes(ket := kets[0], ket).real
-        resolve = self._spectrum.resolve if self._whole else self._davidson.resolve
-        bras = dressed.adjoint(of_H, of_U, partial(resolve, dressed))[0].T
-        found: Reals = np.sum([self.H.slopes(*x).real for x in zip(bras, kets, strict=True)], 0)
-        return found
-
-    def _stray(self, block: Block, group: Block) -> float:
-        dressed = self.dressed(block)
-        if group and dressed.stray()[0] >= 1 - CERTAIN:
-            # Labels that swap do no harm only if no level is counted twice.
-            others = [self.dressed((b,)).vectors for b in group if (b,) != block]
-            if any(abs(np.vdot(dressed.vectors, other)) > 0.1 for other in others):
-                return 1.0
-        return float(dressed.stray(group)[0])
-
-    def result(self, key: Key) -> float:
-        """What a key of the solver asks for."""
-        name, a, *rest, block = key
-        if name == "residual":
-            return self.dressed(block).residual
-        if name == "stray":
-            return self._stray(block, rest[0])
-        if name == "H":
-            value = self.dressed(block).H[0, block.index(a), block.index(rest[0])]
-            return float(self.unit * (value.imag if rest[1] else value.real))
-        if (of := rest[0]) not in self._slopes:
-            seed = np.zeros((1, len(block), len(block)), complex if self.H.complex else float)
-            seed[0, block.index(a), block.index(of[2])] = 1j if of[3] else 1
-            self._slopes[of] = self.slopes(block, seed, None)
-        return float(self._slopes[of][rest[1]])
 
 
 class Transformed(Kernel):
@@ -246,13 +141,13 @@ class Transformed(Kernel):
         elements = [key if key[0] == "X" else key[2] for key in asked]
         bras, kets = ({key[at] for key in elements} for at in (2, 4))
         shared = self.kets is self.bras
-        first_job = _Job(self.bras, bras | kets if shared else bras, inputs.shape[1])
-        second_job = first_job if shared else _Job(self.kets, kets, inputs.shape[1])
-        for at in _scattered(inputs):
+        first_job = Job(self.bras.problem, bras | kets if shared else bras, inputs.shape[1])
+        second_job = first_job if shared else Job(self.kets.problem, kets, inputs.shape[1])
+        for at in scattered(inputs):
             first, second, own = np.split(inputs[:, at], self._ends)
-            left = right = _Point(first_job, first)
+            left = right = Point(first_job, first)
             if not shared or not np.array_equal(first, second):
-                right = _Point(second_job, second)
+                right = Point(second_job, second)
             slopes: dict[Key, Reals] = {}
             for n, (key, element) in enumerate(zip(asked, elements, strict=True)):
                 if key is element:
@@ -264,7 +159,7 @@ class Transformed(Kernel):
                 results[n, at] = slopes[element][key[3]]
         return results
 
-    def _slopes(self, left: _Point, right: _Point, own: Reals, key: Key) -> Reals:
+    def _slopes(self, left: Point, right: Point, own: Reals, key: Key) -> Reals:
         bra, ket = _ends(left, right, key)
         phase = -1j if key[5] else 1
         sides = (
@@ -279,6 +174,18 @@ class Transformed(Kernel):
             found.append(point.slopes(block, None, seed) / point.unit)
         return np.concatenate([*found, self.X.slopes(bra, ket).real])
 
+    def by_entries(self, args: tuple[Node, ...], keys: Sequence[Key]) -> list[Node]:
+        first, second = self._ends
+        sides = self.bras.dense(args[:first]), self.kets.dense(args[first:second])
+        bras, kets = ([x.states[at] for at in range(x.H.size)] for x in (self.bras, self.kets))
+
+        def row(i: State) -> dict[State, Node]:
+            kernel, inputs = sides[i not in sides[0][0].index]
+            return {j: kernel.node(inputs, "U", i, j) for j in kernel.states}
+
+        X = Conjugated(row, _table(self.X.nodes(args[second:]), bras, kets, self.bras.stage))
+        return [(im if key[5] else re)(X.entry(bras[key[1]], kets[key[3]], 0)) for key in keys]
+
     def partials(self, args: tuple[Node, ...], key: Key) -> list[Node]:
         if key[0] != "X":
             raise ModelError("this derivative of exact() is not available")
@@ -292,7 +199,7 @@ class Transformed(Kernel):
         ]
 
 
-def _ends(left: _Point, right: _Point, key: Key) -> tuple[Numbers, Numbers]:
+def _ends(left: Point, right: Point, key: Key) -> tuple[Numbers, Numbers]:
     """The two dressed states, with a phase that makes the wanted part of the element real."""
     _, a, bras, b, kets, imaginary = key
     bra = left.dressed(bras).U[0, bras.index(a)].conj()

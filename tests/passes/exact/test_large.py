@@ -8,6 +8,7 @@ import numpy as np
 import oracle
 import pytest
 from scipy.linalg import sqrtm
+from scipy.sparse import diags_array
 
 import opalg
 from opalg.passes.exact import davidson, method
@@ -263,6 +264,46 @@ def test_zeros(iterative):
     zeta, wanted = output(chain(2, 3), "zz(exact(H), q0, q1)"), chain_matrix(2, 3, g=0.01)
     zeros = (zeta - float(dense_zz(wanted, 3))).solve(g=(0.005, 0.02))
     assert zeros == pytest.approx([0.01], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "expression",
+    ["zz(exact(H), q0, q1)", "<10|transform(n(q0) + 1j*n(q1), exact(H, keep=[|10>, |00>]))|10>"],
+)
+def test_explain_is_that_of_the_dense_kernel(request, monkeypatch, expression):
+    text = chain(2, 3)
+    wanted = output(text, expression).explain()
+    request.getfixturevalue("iterative")
+    quantity = output(text, expression)
+    with pytest.raises(opalg.LimitError, match="explaining a sector"):
+        quantity.explain()
+    monkeypatch.setattr(opalg.limits, "dimension", 100)
+    found = {x.virtual: x.contribution for x in quantity.explain()}
+    assert found and found == pytest.approx({x.virtual: x.contribution for x in wanted})
+
+
+def test_results_whose_terms_are_at_hand(request):
+    def energy():
+        model = opalg.loads(chain(3, 3) + "K = 2*normal_modes(H) + 0.01*(q0'*q2 + h.c.)")
+        return opalg.exact(model["K"].rewrite(x="w - 5"))["110", "110"].evaluate(x=0.02)
+
+    wanted = energy()
+    request.getfixturevalue("iterative")
+    assert energy() == pytest.approx(wanted, abs=1e-12)
+
+
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_a_sparse_matrix_of_numbers(phase):
+    size, rng = 20_000, np.random.default_rng(0)
+    levels, hops = np.arange(size) + rng.uniform(-0.2, 0.2, size), 0.1 * phase * np.ones(size - 2)
+    H = diags_array([hops.conj(), levels, hops], offsets=[-2, 0, 2], format="csr")
+    X = diags_array([np.ones(size - 1)], offsets=[1], format="csr")
+    near = slice(9_960, 10_040)
+    part, result = H[near, near].toarray(), opalg.exact(H)
+    a, b = rows_of_U(part, [40])[0], rows_of_U(part, [41])[0]
+    assert result[10_000, 10_000].evaluate() == pytest.approx(a @ part @ a.conj(), rel=1e-14)
+    element = opalg.transform(opalg.from_matrix(X), result)[10_000, 10_001].evaluate()
+    assert element == pytest.approx(a @ X[near, near] @ b.conj(), abs=1e-10)
 
 
 def test_models_that_differ_only_in_levels_are_told_apart(iterative):
