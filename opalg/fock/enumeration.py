@@ -5,6 +5,7 @@ States are looked up by the first half of their code, and the second half confir
 """
 
 import hashlib
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -60,6 +61,15 @@ def _find(codes: Codes, wanted: Codes) -> tuple[Positions, NDArray[np.bool_]]:
     """Where each would be among the sorted codes, and whether it is there."""
     at = np.minimum(np.searchsorted(codes, wanted), len(codes) - 1)
     return at, codes[at] == wanted
+
+
+def _new(codes: Codes, layers: Sequence[Codes]) -> tuple[Codes, Positions]:
+    """The distinct codes that are in none of these layers, sorted, and where each came first."""
+    reached, first = np.unique(codes, return_index=True)
+    for known in layers:
+        new = ~_find(known, reached)[1]
+        reached, first = reached[new], first[new]
+    return reached, first
 
 
 class _Action:
@@ -134,7 +144,10 @@ class Sector:
     def _layers(
         self, moves: list[Monomial], start: State, most: float, deepest: float
     ) -> list[tuple[Codes, Codes, NDArray[np.signedinteger]]]:
-        """The states at each distance from the start: both halves of their codes, and levels."""
+        """The states at each distance from the start: both halves of their codes, and levels.
+
+        Every move can be undone, so it leads no further back than the layer before.
+        """
         modes, given = self.modes, dict(start)
         small = all((mode.levels or given.get(mode, 0) + _HIGHEST) < 128 for mode in modes)
         kind: type[np.signedinteger] = np.int8 if small else np.int16
@@ -162,17 +175,22 @@ class Sector:
             if not hits:
                 return layers
             left += len(codes)
-            sources = np.concatenate(list(hits.values()))
-            made = np.repeat(list(hits), [len(at) for at in hits.values()])
-            reached, first = np.unique(codes[sources] + firsts[made], return_index=True)
-            # Every move can be undone, so no earlier layer is within reach.
-            for known, _, _ in layers[-2:]:
-                new = ~_find(known, reached)[1]
-                reached, first = reached[new], first[new]
+            room = most / (overhead + entries / left) - found
+            # Where a part of the new states is already too many, the rest need not be sorted.
+            for enough in (3 * room, math.inf):
+                taken = int(np.searchsorted(np.cumsum([len(x) for x in hits.values()]), enough)) + 1
+                some = dict(itertools.islice(hits.items(), taken))
+                sources = np.concatenate(list(some.values()))
+                made = np.repeat(list(some), [len(at) for at in some.values()])
+                reached, first = _new(codes[sources] + firsts[made], [x[0] for x in layers[-2:]])
+                if len(reached) > max(room, 0):
+                    raise TooLarge
+                if len(some) == len(hits):
+                    break
             if not len(reached):
                 return layers
             found += len(reached)
-            if found * (overhead + entries / left) > most or len(layers) > deepest:
+            if len(layers) > deepest:
                 raise TooLarge
             sources, made = sources[first], made[first]
             held = held.take(sources, axis=1)

@@ -10,6 +10,7 @@ import numpy as np
 
 from opalg.algebra.monomial import IDENTITY, Monomial, changes
 from opalg.algebra.polynomial import Polynomial, unmatched
+from opalg.algebra.subsystems.wave import Wave
 from opalg.bounds import limits
 from opalg.fock.enumeration import Entries, Positions, Sector, TooLarge, Unlisted
 from opalg.fock.exploration import SMALLER, explore, sector_of
@@ -81,9 +82,10 @@ def source_of(problem: Problem) -> Source | None:
 
 def _terms(matrix: Matrix, operators: list[Projection]) -> list[Term] | None:
     """Those of a matrix, if they are at hand. It notes the operators that they come from."""
-    if isinstance(matrix, Projection):
+    if type(matrix) is Projection:
         operators.append(matrix)
-        return matrix.terms
+        waves = any(isinstance(x[0], Wave) for term in matrix.terms for x in term.monomial)
+        return None if waves else matrix.terms
     found: list[Term] = []
     if isinstance(matrix, Combination):
         for weight, part in matrix.parts:
