@@ -17,7 +17,7 @@ from opalg.passes.exact.davidson import UNCONVERGED
 from opalg.passes.exact.dense import Eigensolver
 from opalg.passes.exact.dressed import Reals, blocks_of, label_watch, summed, swapping
 from opalg.passes.exact.pencil import HermitianPencil, Pencil
-from opalg.passes.exact.points import Eigenproblem, Job, Point, scattered
+from opalg.passes.exact.points import Block, Eigenproblem, Job, Point, scattered
 from opalg.passes.sectors import Conjugated, Numbers
 from opalg.passes.selection import Partition
 from opalg.scalar import marks
@@ -42,6 +42,10 @@ def _table(
         if stage and i != j:
             found[i, j, k] = named(node, Label("coupling", stage, i, j))
     return Table(found, 0)
+
+
+def _doubts(state: int, block: Block, group: Block = ()) -> list[Key]:
+    return [("stray", state, group, block), ("residual", state, block)]
 
 
 class SparseSolver(Kernel):
@@ -104,9 +108,12 @@ class SparseSolver(Kernel):
 
     def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:
         lone = {x[1] for x in summed(self, args, alike) if len(x[-1]) == 1}
-        keys = [("stray", key[1], swapping(key, lone), key[-1]), ("residual", key[1], key[-1])]
-        stray, residual = calls(self, args, keys)
-        ket = partial(ket_text, self.states[key[1]], self.space)
+        keys = _doubts(key[1], key[-1], swapping(key, lone))
+        return self.watching(key[1], *calls(self, args, keys))
+
+    def watching(self, state: int, stray: Node, residual: Node) -> list[Watch]:
+        """The watches of one dressed state, given the results of `_doubts`."""
+        ket = partial(ket_text, self.states[state], self.space)
 
         def message(size: str) -> str:
             return (
@@ -122,8 +129,8 @@ class Transformed(Kernel):
     """An operator between the dressed states of two sectors.
 
     The inputs are those of the bra's solver, of the ket's, and of the operator. A key is
-    ("X", bra, its block, ket, its block, whether it is the imaginary part), or
-    ("slope", bra, key, input).
+    ("X", bra, its block, ket, its block, whether it is the imaginary part). Beside such a key there
+    are ("slope", bra, key, input), and ("doubt", bra, key, 0 or 1, a key of that side's solver).
     """
 
     title = "exact"
@@ -153,10 +160,12 @@ class Transformed(Kernel):
                 if key is element:
                     bra, ket = _ends(left, right, key)
                     results[n, at] = (self.X.slopes(bra, ket) @ own).real
-                    continue
-                if element not in slopes:
-                    slopes[element] = self._slopes(left, right, own, element)
-                results[n, at] = slopes[element][key[3]]
+                elif key[0] == "doubt":
+                    results[n, at] = (left, right)[key[3]].result(key[4])
+                else:
+                    if element not in slopes:
+                        slopes[element] = self._slopes(left, right, own, element)
+                    results[n, at] = slopes[element][key[3]]
         return results
 
     def _slopes(self, left: Point, right: Point, own: Reals, key: Key) -> Reals:
@@ -192,11 +201,12 @@ class Transformed(Kernel):
         return calls(self, args, [("slope", key[1], key, n) for n in range(len(args))])
 
     def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:
-        first, second = self._ends
-        return [
-            *self.bras.watches(args[:first], ("U", *key[1:3]), ()),
-            *self.kets.watches(args[first:second], ("U", *key[3:5]), ()),
-        ]
+        found = []
+        for side, solver in enumerate((self.bras, self.kets)):
+            state, block = key[1 + 2 * side : 3 + 2 * side]
+            keys = [("doubt", key[1], key, side, doubt) for doubt in _doubts(state, block)]
+            found += solver.watching(state, *calls(self, args, keys))
+        return found
 
 
 def _ends(left: Point, right: Point, key: Key) -> tuple[Numbers, Numbers]:

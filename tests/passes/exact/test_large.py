@@ -183,6 +183,8 @@ def test_mixed_states_warn_alone_and_get_one_level_each(iterative):
     energies = np.linalg.eigvalsh(H)
     with pytest.warns(opalg.OpalgWarning, match=r"exact cannot label \|100>"):
         output(text, "<100|exact(H)|100>").evaluate()
+    with pytest.warns(opalg.OpalgWarning, match=r"exact cannot label \|010>"):
+        output(text, "<000|transform(q1, exact(H))|010>").evaluate()
     both = output(text + "E = exact(H)\n", "<100|E|100> + <010|E|010>").evaluate()
     assert both == pytest.approx(energies[1] + energies[2], abs=1e-13)
 
