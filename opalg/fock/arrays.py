@@ -143,9 +143,10 @@ class Dense(Array):
             return lambda vectors: vectors @ part
 
         def multiply(vectors: Numbers) -> Numbers:
-            padded = np.zeros((self.size, len(vectors)), vectors.dtype)
-            padded[rows] = vectors.T
-            return np.ascontiguousarray((self._rest.T @ padded)[columns].T)
+            padded = np.zeros((len(vectors), self.size), vectors.dtype)
+            padded[:, rows] = vectors
+            product: Numbers = (padded @ self._rest).take(columns, axis=1)
+            return product
 
         return multiply
 
