@@ -125,9 +125,7 @@ def _constants(matrix: "sparse.csr_array") -> Entries:
 def _nodes(square: Square) -> Entries:
     if isinstance(square.entries, dict):
         return square.entries
-    import numpy as np
-
-    matrix = square.entries.compressed(np.arange(square.entries.size))
+    matrix = square.entries.compressed()
     limits.check("terms", matrix.nnz, "the number of entries in this matrix")
     return _constants(matrix)
 

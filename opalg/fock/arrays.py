@@ -63,8 +63,8 @@ class Array(ABC):
         """Each row's largest coupling above both bounds, or 0, and the place of its column."""
 
     @abstractmethod
-    def compressed(self, rows: Indices) -> sparse.csr_array:
-        """All entries between these states."""
+    def compressed(self, rows: Indices | None = None) -> sparse.csr_array:
+        """All entries between these states, or else the whole, which must not be changed."""
 
     def distances(self, start: Indices, radius: int) -> Indices:
         """For each state the fewest couplings that lead to it, or else `radius` + 1."""
@@ -119,7 +119,9 @@ class Dense(Array):
     def entry(self, i: int, j: int) -> complex:
         return complex(self._diagonal[i] if i == j else self._rest[i, j])
 
-    def compressed(self, rows: Indices) -> sparse.csr_array:
+    def compressed(self, rows: Indices | None = None) -> sparse.csr_array:
+        if rows is None:
+            return sparse.csr_array(self._rest + np.diag(self._diagonal))
         return sparse.csr_array(self.couplings(rows, rows) + np.diag(self._diagonal[rows]))
 
     def linked(self, rows: Indices) -> NDArray[np.bool_]:
@@ -192,8 +194,8 @@ class Sparse(Array):
         at = start + whole.indices[start:end].searchsorted(j)
         return complex(whole.data[at]) if at < end and whole.indices[at] == j else 0j
 
-    def compressed(self, rows: Indices) -> sparse.csr_array:
-        return self._whole[rows][:, rows]
+    def compressed(self, rows: Indices | None = None) -> sparse.csr_array:
+        return self._whole if rows is None else self._whole[rows][:, rows]
 
     def linked(self, rows: Indices) -> NDArray[np.bool_]:
         found = np.zeros(self.size, bool)
