@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opalg.circuits.network import Block, Rows
+from opalg.circuits.spectrum import default_of
+from opalg.circuits.stand_ins import indexed, stand_ins
 from opalg.errors import ModelError, ParameterError
 from opalg.numeric.point import Point
 from opalg.scalar import marks
@@ -23,7 +25,6 @@ from opalg.scalar.node import (
     Key,
     Node,
     Op,
-    Parameter,
     Watch,
     calls,
     const,
@@ -51,19 +52,13 @@ def elastances(block: Block, pairs: Sequence[tuple[int, int]]) -> list[Node]:
             raise ModelError(kernel.failure(()))
         return found
     with suppress(ParameterError):
-        inputs = np.reshape(Point(_default).all(args), (len(args), 1))
+        inputs = np.reshape(Point(default_of).all(args), (len(args), 1))
         unsound, *values = kernel.run(inputs, [("fault",), *(() if args else keys)])[:, 0]
         if unsound:
             raise ModelError(kernel.failure(()))
         if not args:
             return [const(Fraction(f"{value:.15g}")) for value in values]
     return calls(kernel, args, keys)
-
-
-def _default(parameter: Parameter) -> float:
-    if parameter.default is None:
-        raise ParameterError(f"no value for {parameter.name}")
-    return float(parameter.default)
 
 
 class Elastance(Kernel):
@@ -73,7 +68,6 @@ class Elastance(Kernel):
     j) that of the capacitor e. ("fault",) is at least 1 where the network is not positive.
     """
 
-    title = "charging"
     untruncated = True
 
     def __init__(self, block: Block) -> None:
@@ -87,7 +81,9 @@ class Elastance(Kernel):
                 users.setdefault(x.mark, []).append(at)
         #: For each input, the capacitors that have it.
         self.users = list(users.values())
-        self.identity = marks.opaque(self.title, self.ports, self.edges, self.fixed, self.users)
+        listed = ", ".join(self.names[:6]) + ", …" * (len(self.names) > 6)
+        self.title = f"the capacitance network of {listed}"
+        self.identity = marks.opaque("charging", self.ports, self.edges, self.fixed, self.users)
         self._suspects = list(
             dict.fromkeys(
                 block.conductors[max(rows)]
@@ -97,6 +93,7 @@ class Elastance(Kernel):
         )
         if self.size <= _MOST_IN_FORMULAS:
             self.expanded_size = (self.size + len(self.ports)) ** 3 // 4 + 1
+        self.has_symbols = self.expanded_size is None
 
     def run(self, inputs: KernelInputs, keys: Sequence[Hashable]) -> _Floats:
         inputs = np.asarray(inputs, dtype=float)
@@ -147,6 +144,8 @@ class Elastance(Kernel):
 
     def expand(self, args: tuple[Node, ...], keys: Sequence[Key]) -> list[Node]:
         """Eliminates the conductors from [[C, P], [Pᵀ, 0]], which leaves -Pᵀ C⁻¹ P."""
+        if self.has_symbols:
+            return stand_ins(self, args, keys, self._name)
         values = [const(x) for x in self.fixed]
         for users, x in zip(self.users, args, strict=True):
             for at in users:
@@ -173,6 +172,9 @@ class Elastance(Kernel):
             for key in keys
         ]
 
+    def _name(self, key: Key) -> str:
+        return indexed("invC", self.names[key[1]], self.names[key[2]])
+
     def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:
         """Its formulas go on where it has no result, so those points are marked."""
         if not self.expanded_size:
@@ -180,10 +182,9 @@ class Elastance(Kernel):
         return [Watch(calls(self, args, [("fault",)])[0], 0.5, lambda _: self.failure(key))]
 
     def failure(self, key: Key) -> str:
-        names = ", ".join(self.names[:6]) + ", …" * (len(self.names) > 6)
         negative = ", ".join(self._suspects[:6])
         return (
-            f"the capacitance network of {names} is singular or not positive: some charge on it "
+            f"{self.title} is singular or not positive: some charge on it "
             "has a negative or an unbounded energy"
             + f". Negative capacitances touch {negative}: give mutual capacitances, and not the "
             "entries of a Maxwell matrix" * bool(negative)

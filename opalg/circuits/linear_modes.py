@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from opalg.circuits import bogoliubov
 from opalg.circuits.bogoliubov import Form, Modes, Numbers
 from opalg.circuits.closed_modes import Entry, closed_form, has_closed_form
+from opalg.circuits.stand_ins import indexed, stand_ins
 from opalg.errors import ModelError
 from opalg.scalar import marks
 from opalg.scalar.arithmetic import add, im, multiply, re
@@ -28,7 +29,6 @@ class LinearModes(Kernel):
     other bare modes in a normal one, and "sunk" is 1 if positive frequencies have a negative one.
     """
 
-    title = "normal_modes"
     untruncated = True
 
     def __init__(self, names: Sequence[str], entries: Mapping[Entry, Node]) -> None:
@@ -39,11 +39,13 @@ class LinearModes(Kernel):
             for imaginary in (False, True)
             if _part(x, entry, imaginary) is not ZERO
         ]
-        self.identity = marks.opaque(self.title, len(names), self.places)
+        self.title = f"the normal modes of {self._listed}"
+        self.identity = marks.opaque("normal_modes", len(names), self.places)
         self._fields = {place[0] for place in self.places}
         self._complex = {place[0] for place in self.places if place[3]}
         if has_closed_form(len(names), "B" in self._fields):
             self.expanded_size = 200
+        self.has_symbols = self.expanded_size is None
 
     def inputs(self, entries: Mapping[Entry, Node]) -> tuple[Node, ...]:
         """Its inputs, from the entries that it was made for."""
@@ -103,12 +105,19 @@ class LinearModes(Kernel):
         return calls(self, args, [(*key, at) for at in range(len(args))])
 
     def expand(self, args: tuple[Node, ...], keys: Sequence[Key]) -> list[Node]:
+        if self.has_symbols:
+            return stand_ins(self, args, keys, self._name)
         entries: dict[Entry, Node] = {}
         for (field, i, j, imaginary), x in zip(self.places, args, strict=True):
             part = multiply(IMAG, x) if imaginary else x
             entries[field, i, j] = add(entries.get((field, i, j), ZERO), part)
         found = closed_form(len(self.names), entries)
         return [(im if key[3] else re)(found[key[:3]]) for key in keys]
+
+    def _name(self, key: Key) -> str:
+        field, i, k, imaginary = key
+        modes = [self.names[i], self.names[k]] if field in ("U", "V") else [self.names[i]]
+        return indexed(field + "_i" * imaginary, *modes)
 
     def watches(self, args: tuple[Node, ...], key: Key, alike: Sequence[Node]) -> list[Watch]:
         found = []
@@ -134,7 +143,7 @@ class LinearModes(Kernel):
     def failure(self, key: Key) -> str:
         if key[4:]:
             return (
-                f"the normal modes of {self._listed} have no derivative here: two have the same "
+                f"{self.title} have no derivative here: two have the same "
                 "frequency, or H is unstable"
             )
         causes = [

@@ -5,8 +5,9 @@ from functools import reduce
 
 from opalg.algebra import polynomial
 from opalg.algebra.polynomial import Polynomial
+from opalg.algebra.space import Space
 from opalg.algebra.substitution import Images, substituted
-from opalg.algebra.waves import base_of
+from opalg.algebra.waves import holds_waves
 from opalg.circuits.quadratic import is_quadratic, solved
 from opalg.derivation.combinations import Adjoint, Product, Sum
 from opalg.derivation.frames import Carried, Pass, Rewritten
@@ -22,6 +23,7 @@ from opalg.passes.selection import Decouple
 from opalg.scalar.arithmetic import subtract
 from opalg.scalar.grading import Grader
 from opalg.scalar.node import ZERO, Parameter
+from opalg.threads import importing
 
 
 class NormalModes(Method):
@@ -50,17 +52,40 @@ def normal_modes(H: Operand) -> Derived:
     source = H.recipe()
     terms = _terms(source)
     orders = _orders(source)
-    Plain(terms, source.space, True, Grader(orders)).check_hermitian()
+    _leaf(terms, source.space, True, orders).check_hermitian()
     grade = Grader(orders, through=0)
     leading = ((m, grade(x).get(0, ZERO)) for m, x in terms.items() if is_quadratic(m))
     linear = {monomial: x for monomial, x in leading if x is not ZERO}
     rest = {m: subtract(x, linear[m]) if m in linear else x for m, x in terms.items()}
     diagonal, images = solved(linear)
     rewritten = substituted({m: x for m, x in rest.items() if x is not ZERO}, images)
-    result = Plain(polynomial.total([diagonal, rewritten]), source.space, True, Grader(orders))
+    result = _leaf(polynomial.total([diagonal, rewritten]), source.space, True, orders)
     for earlier in filter(None, map(_method, source.changes())):
         images = images | {mode: substituted(x, images) for mode, x in earlier.images.items()}
     return Derived(Pass(result, NormalModes(images)), H.origin.with_energy(1))
+
+
+def _leaf(terms: Polynomial, space: Space, lift: bool, orders: dict[Parameter, int]) -> Leaf:
+    if not holds_waves(terms):
+        return Plain(terms, space, lift, Grader(orders))
+    with importing:
+        from opalg.derivation.circuit import Circuit
+
+    return Circuit(terms, space, lift, Grader(orders))
+
+
+def _written(recipe: Recipe) -> tuple[Polynomial, bool] | None:
+    """The terms of a leaf that is nothing else, and whether it is a Hamiltonian."""
+    if isinstance(recipe, Plain):
+        return recipe.polynomial, recipe.lift
+    if not isinstance(recipe, Leaf):
+        return None
+    with importing:
+        from opalg.derivation.circuit import Circuit
+
+    if isinstance(recipe, Circuit) and not (recipe.frame and recipe.has_nodes):
+        return recipe.polynomial, recipe.lift
+    return None
 
 
 def _orders(recipe: Recipe) -> dict[Parameter, int]:
@@ -70,8 +95,8 @@ def _orders(recipe: Recipe) -> dict[Parameter, int]:
 
 def _terms(recipe: Recipe) -> Polynomial:
     """The terms of an operator, or of what normal_modes alone has made of some."""
-    if isinstance(recipe, Plain):
-        return recipe.polynomial
+    if written := _written(recipe):
+        return written[0]
     if isinstance(recipe, Pass) and isinstance(recipe.method, NormalModes):
         return _terms(recipe.source)
     if isinstance(recipe, Carried) and all(map(_method, recipe.changes())):
@@ -100,7 +125,7 @@ def in_normal_modes(operator: Recipe, changes: Sequence[Change]) -> Recipe:
 
 def _rewritten(operator: Recipe, images: Images) -> Recipe:
     def replace(part: Recipe) -> Recipe | None:
-        if not (mixed := {*map(base_of, part.support)} & images.keys()):
+        if not (mixed := part.support & images.keys()):
             return part
         if isinstance(part, Sum | Product | Adjoint | Rewritten):
             return None
@@ -113,7 +138,7 @@ def _rewritten(operator: Recipe, images: Images) -> Recipe:
                 "or the result of another pass. Write the operator in ladder operators, as "
                 "normal_ordered(…, 4) does"
             ) from None
-        lift = part.lift if isinstance(part, Plain) else Guarantee.HAMILTONIAN in part.guarantees
-        return Plain(substituted(terms, images), part.space, lift, Grader(_orders(part)))
+        lift = written[1] if (written := _written(part)) else isinstance(part, Pass)
+        return _leaf(substituted(terms, images), part.space, lift, _orders(part))
 
     return operator.mapped(replace)

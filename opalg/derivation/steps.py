@@ -33,8 +33,7 @@ def _applied(method: Method, source: Recipe) -> Recipe:
 def transform(X: Operand, result: Derived) -> Derived:
     """An operator in the frame of a result."""
     operator, order = X.recipe(lift=False), series_order(frame(result.made))
-    operator = _in_levels(operator, result.made)
-    operator = in_normal_modes(operator, result.made.changes())
+    operator = _in_levels(in_normal_modes(operator, result.made.changes()), result.made)
     carried = Carried(result.made, operator if order is None else graded(operator, order))
     return Derived(carried, merged((X.origin, result.origin), X.origin.energy))
 
