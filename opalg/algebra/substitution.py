@@ -7,6 +7,7 @@ Hermitian term by term.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import reduce
@@ -27,6 +28,8 @@ Images = Mapping[Mode, Polynomial]
 #: A mode, and whether its creator is meant.
 _Letter = tuple[Mode, bool]
 
+# Writing terms in quadratures is tried if it makes at most this many on the way.
+_MOST_TRIED = 20_000
 _ADVICE = "Each nonlinear term spreads over all coupled modes: make far couplings `small`."
 
 
@@ -38,7 +41,36 @@ def substituted(polynomial: Polynomial, images: Images) -> Polynomial:
             parts.append(rewriting.around_exponential(monomial, coefficient))
         else:
             plain[monomial] = coefficient
-    return total([rewriting.plain(plain), *parts])
+    ladders, quadratures = _by_fewest_terms(plain, images)
+    return total([rewriting.plain(ladders), _InQuadratures(rewriting).plain(quadratures), *parts])
+
+
+def _by_fewest_terms(polynomial: Polynomial, images: Images) -> tuple[Polynomial, Polynomial]:
+    """The terms to leave as they are, and those that are fewer in a + a† and a - a†, so written."""
+    groups: dict[int, Polynomial] = {}
+    for monomial, x in polynomial.items():
+        groups.setdefault(_split(x)[1].mark, {})[monomial] = x
+    ladders, quadratures = [], []
+    for group in groups.values():
+        sizes = (math.prod(p + q + 1 for m, p, q in term if m in images) for term in group)
+        if len(group) > 2 and sum(sizes) <= _MOST_TRIED:
+            turned = _collected(y for item in group.items() for y in _in_quadratures(*item, images))
+            if len(turned) < len(group):
+                quadratures.append(turned)
+                continue
+        ladders.append(group)
+    return total(ladders), total(quadratures)
+
+
+def _in_quadratures(monomial: Monomial, x: Node, images: Images) -> list[tuple[Monomial, Node]]:
+    """With (p, q) for (a + a†)^p (a - a†)^q, normal-ordered."""
+    weights = {tuple(f for f in monomial if f[0] not in images): Fraction(1)}
+    for mode, creates in _letters(monomial, images):
+        before, weights = weights, defaultdict(Fraction)
+        for term, weight in before.items():
+            weights[_times(term, ((mode, 1, 0),))] += weight / 2
+            weights[_times(term, ((mode, 0, 1),))] += -weight / 2 if creates else weight / 2
+    return [(term, scale(weight, x)) for term, weight in weights.items() if weight]
 
 
 def _collected(terms: Iterable[tuple[Monomial, Node]]) -> Polynomial:
@@ -90,7 +122,9 @@ def _times(left: Monomial, right: Monomial) -> Monomial:
     for mode, p, q in right:
         r, s = powers.get(mode, (0, 0))
         powers[mode] = (p + r, q + s)
-    return tuple((mode, p, q) for mode, (p, q) in sorted(powers.items()) if p or q)
+        if powers[mode] == (0, 0):
+            del powers[mode]
+    return tuple((mode, p, q) for mode, (p, q) in sorted(powers.items()))
 
 
 class _Rewriting:
@@ -198,3 +232,27 @@ class _Rewriting:
                 sums = ((monomial, collect(found)) for monomial, found in parts.items())
                 self._products[head] = {monomial: x for monomial, x in sums if x is not ZERO}
         return self._products[letters]
+
+
+class _InQuadratures(_Rewriting):
+    """Its letters are a + a† in place of a creator, and a - a† in place of an annihilator."""
+
+    def __init__(self, ladders: _Rewriting) -> None:
+        super().__init__(ladders._images)
+        self._ladders = ladders
+
+    def _form(self, letter: _Letter) -> Polynomial:
+        if letter not in self._forms:
+            lowers, raises = (self._ladders._form((letter[0], x)) for x in (False, True))
+            self._forms[letter] = total([lowers, raises if letter[1] else _negative(raises)])
+        return self._forms[letter]
+
+    def _contraction(self, x: _Letter, y: _Letter) -> Node:
+        return combine(
+            (
+                (-1) ** ((i and not x[1]) + (j and not y[1])),
+                self._ladders._contraction((x[0], i), (y[0], j)),
+            )
+            for i in (False, True)
+            for j in (False, True)
+        )

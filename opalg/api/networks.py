@@ -65,16 +65,18 @@ def charging_by_name(
             ports += _members(name, look_up(name), ends)
     if not ports:
         raise ModelError('charging needs a node and its two conductors, as in q=("A", "ground")')
-    edges = []
+    edges, values = [], []
     for at, item in enumerate(_sequence(capacitors, None, f"a list, as in [{_CAPACITOR}]"), 1):
         *ends, value = _sequence(item, 3, f"each capacitor as in {_CAPACITOR}; see number {at}")
-        what = f"the value of capacitor {at}"
-        edges.append((_ends(ends, f"capacitor {at}"), _number(value, what, CAPACITANCE)))
+        edges.append(_ends(ends, f"capacitor {at}"))
+        values.append(_number(value, f"the value of capacitor {at}", CAPACITANCE))
     within = options.get("within")
     return Operator(
         networks.charging(
             edges,
-            [(unwrap(node), _ends(ends, "a node")) for node, ends in ports],
+            values,
+            [unwrap(node) for node, _ in ports],
+            [_ends(ends, "a node") for _, ends in ports],
             _unit(options.get("unit", unit)),
             None if within is None else whole_number(within, "within"),
         )

@@ -9,6 +9,7 @@ from operator import or_
 from opalg.algebra import polynomial
 from opalg.algebra.subsystems.junction import Junction
 from opalg.circuits.network import Ends, blocks, pairs_within
+from opalg.derivation.history import traced
 from opalg.derivation.local import of_node
 from opalg.derivation.values import Explicit, Scalar, Value, lowered_by
 from opalg.errors import ModelError
@@ -46,6 +47,7 @@ def _measured(what: str, x: Scalar, measure: str) -> Node:
     return x.node
 
 
+@traced
 def inductive(L: Scalar, unit: str | None) -> Scalar:
     """(ħ/2e)² / L."""
     node = _measured("the argument of inductive", L, INDUCTANCE)
@@ -55,9 +57,12 @@ def inductive(L: Scalar, unit: str | None) -> Scalar:
     return Scalar(multiply(const(_INDUCTIVE / hertz), inverse(node)), origin)
 
 
+@traced
 def charging(
-    capacitors: Sequence[tuple[Ends, Scalar]],
-    nodes: Sequence[tuple[Value, Ends]],
+    edges: Sequence[Ends],
+    capacitances: Sequence[Scalar],
+    nodes: Sequence[Value],
+    across: Sequence[Ends],
     unit: str | None,
     within: int | None,
 ) -> Explicit:
@@ -66,7 +71,7 @@ def charging(
 
     charges: dict[str, Explicit] = {}
     ports: dict[str, Ends] = {}
-    for value, ends in nodes:
+    for value, ends in zip(nodes, across, strict=True):
         if not isinstance(mode := lowered_by(value), Junction):
             raise ModelError(
                 "charging takes nodes, such as the q of `node q`"
@@ -77,9 +82,9 @@ def charging(
         charges[mode.name], ports[mode.name] = of_node("charge", value), ends
     values = [
         (ends, _measured(f'the capacitor between "{ends[0]}" and "{ends[1]}"', x, CAPACITANCE))
-        for ends, x in capacitors
+        for ends, x in zip(edges, capacitances, strict=True)
     ]
-    origin, hertz = _energy("charging", [x.origin for _, x in capacitors], unit)
+    origin, hertz = _energy("charging", [x.origin for x in capacitances], unit)
     terms = []
     for block in blocks(values, ports):
         own, pairs = [charges[name].terms for name in block.nodes], pairs_within(block, within)

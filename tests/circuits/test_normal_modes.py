@@ -99,11 +99,11 @@ def test_nonlinear_terms_and_a_qubit_keep_their_spectrum(seed):
     g, s, d, K, J = np.round(np.random.default_rng(seed).uniform(0.5, 1, 5), 3)
 
     def model(a, b, q, dag, times):
-        x = a + dag(a)
+        x, y = a + dag(a), 1j * (dag(a) - a) + b + dag(b)
         rest = 0.3 * g * (0.6 + 0.8j) * times(dag(a), b) + 0.2 * s * times(a, b) + 0.4 * d * b
         rest = rest + 0.05 * J * times(dag(q), a + 1j * dag(b)) + 0.01j * times(dag(a), a, b)
         free = 5 * times(dag(a), a) + 6 * times(dag(b), b) + 3.9 * times(dag(q), q)
-        return free + rest + dag(rest) + 0.004 * K * times(x, x, x, x)
+        return free + rest + dag(rest) + 0.004 * K * times(x, x, x, x) + 0.003 * times(y, y, y)
 
     dense = model(*ladders(12, 10, 2), lambda x: x.conj().T, lambda *xs: reduce(np.matmul, xs))
     (a, b), q = opalg.modes("a b"), opalg.qubits("q")
@@ -145,6 +145,23 @@ def test_small_terms_are_left_and_expanded_later():
     assert model["f"].evaluate() == pytest.approx(np.sqrt(4 * np.exp(0.02) - 0.36), rel=1e-8)
     with pytest.raises(opalg.ModelError, match="normal_modes"):
         opalg.loads("mode a\nparam w\nN = normal_modes(w*n(a) + a + a')\nsmall w")
+
+
+def test_a_chip_of_squeezed_modes_is_read_from_clusters():
+    model = opalg.loads(
+        "mode q[7]\nparam g = 0.02\nsmall g\n"
+        "H = sum((5 + 0.4*i)*n(q[i]) + 0.3*(q[i]^2 + q[i] + h.c.) for i in range(7))\n"
+        "  + sum(g*(q[i]'*q[i + 1] + h.c.) for i in range(6))\n"
+        "S = rswt(normal_modes(H), order=4)\noutput E = <q[3]=1|S|q[3]=1>"
+    )
+    whole = opalg.loads(
+        "mode q[7]\nH = sum((5 + 0.4*i)*n(q[i]) + 0.3*(q[i]^2 + q[i] + h.c.) for i in range(7))\n"
+        "  + sum(0.02*(q[i]'*q[i + 1] + h.c.) for i in range(6))\n"
+        "output E = <q[3]=1|normal_modes(H)|q[3]=1>"
+    )
+    found, wanted = model["E"].evaluate(), whole["E"].evaluate()
+    assert abs(found - wanted) <= model["E"].error() < 1e-8
+    assert whole["E"].error() == 0
 
 
 def test_it_can_be_repeated():

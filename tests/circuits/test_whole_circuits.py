@@ -26,7 +26,8 @@ def test_a_cosine_is_rewritten_exactly():
     model = opalg.loads(JUNCTION + "N = normal_modes(H)")
     H, linear = dense_junction()
     states = np.linalg.eigh(linear)[1][:, :3]
-    found = model["N"].to_numpy(states=["00", "10", "01"])
+    kets = ["00", "10", "01"]
+    found = np.array([[model["N"][i, j].evaluate() for j in kets] for i in kets])
     assert np.allclose(abs(found), abs(states.conj().T @ H @ states), rtol=0, atol=1e-9)
 
 
@@ -52,6 +53,15 @@ def test_a_node_beside_a_resonator_and_its_filter():
     )
     assert model["chi"].evaluate() == pytest.approx(model["truth"].evaluate(), rel=1e-4)
     assert model["dipole"].evaluate() == pytest.approx(0.88, abs=0.05)
+
+
+def test_a_cosine_of_another_mode_is_a_factor():
+    a, b = opalg.modes("a b")
+    cos, x = opalg.cos(0.4 * (b + b.dag())), a + a.dag()
+    N = opalg.normal_modes(5 * opalg.n(a) + 2 * opalg.hc(a * a) + 6 * opalg.n(b))
+    for X, mean in ((opalg.n(a), 1 / 3), (x**4, 1 / 3)):
+        found = opalg.transform(X * cos, N)["00", "00"].evaluate()
+        assert found == pytest.approx(mean * np.exp(-0.08), rel=1e-12)
 
 
 def test_formulas_and_graphs_have_named_leaves(tmp_path):
