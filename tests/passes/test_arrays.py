@@ -381,8 +381,8 @@ def test_a_result_is_right_after_an_interrupt(monkeypatch):
 def test_a_result_can_be_solved_for_and_swept():
     energy, x = opalg.rswt(large(400), order=4)[1, 1], opalg.param("x", 1)
     assert (x - energy).solve(x=(0, 1)) == pytest.approx([energy.evaluate()], rel=1e-12)
-    with pytest.warns(opalg.OpalgWarning, match="zero at x = .* eight right digits"):
-        (x * 1e-12 + energy.evaluate() - energy).solve(x=(-1, 1))
+    _, said = verdict(lambda: (x * 1e-12 + energy.evaluate() - energy).solve(x=(-1, 1)))
+    assert re.search("zero at x = .* eight right digits", "\n".join(said))
     swept = opalg.sweep({"y": x * energy}, {"x": [1, 2]})["y"]
     assert swept == pytest.approx(np.array([1, 2]) * energy.evaluate(), rel=1e-15)
 
