@@ -1,6 +1,7 @@
 """What the language and the command line ask about values, beyond the public interface."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from fractions import Fraction
 
 from opalg.algebra.formula import OperatorFormula
@@ -77,7 +78,9 @@ def estimated(x: Quantity, budget: Budget | None) -> float | str:
     if budget and x._value.deferred and not budget.covers_sites:
         return TOO_COSTLY
     try:
-        return Estimate(x._value, budget).at({})
+        estimate = Estimate(x._value, budget)
+        with budget.while_evaluating() if budget else nullcontext():
+            return estimate.at({})
     except PastAllowance:
         return TOO_COSTLY
     except OpalgError as fault:

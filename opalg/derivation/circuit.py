@@ -8,7 +8,7 @@ from opalg.algebra.polynomial import Polynomial, unmatched
 from opalg.algebra.space import Space
 from opalg.algebra.subsystems.junction import Junction
 from opalg.algebra.subsystems.mode import Mode
-from opalg.algebra.subsystems.wave import Displacement, Phase
+from opalg.algebra.subsystems.wave import Displacement, Phase, Wave
 from opalg.algebra.waves import base_of, holds_waves, rates
 from opalg.circuits.linked import Network
 from opalg.circuits.matrix import InLevels
@@ -194,6 +194,25 @@ class Circuit(Leaf):
         found = Circuit(terms, self.space, self.lift, grade, self.frame)
         found._origin, found.complete = origin, False
         return found
+
+    def own_nodes(self) -> Iterable[Node]:
+        return _numbers(self._origin.polynomial)
+
+    def replacing(
+        self, modes: Mapping[Mode, Mode], nodes: Mapping[Node, Node], space: Space
+    ) -> Leaf:
+        def twin(mode: Mode) -> Mode:
+            if isinstance(mode, Wave):
+                return type(mode)(twin(mode.base), nodes.get(mode.rate, mode.rate))
+            return modes.get(mode, mode)
+
+        terms = {
+            tuple((twin(mode), p, q) for mode, p, q in monomial): nodes.get(x, x)
+            for monomial, x in self._origin.polynomial.items()
+        }
+        grade = self._grader(_numbers(terms))
+        found = Circuit(terms, space, self.lift, Grader(grade.orders), self.frame)
+        return found if grade.through is None else found.graded_by(grade)
 
     def check_hermitian(self) -> None:
         if (term := self.unmatched) is not None:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from opalg.bounds import PastAllowance, limits
 from opalg.derivation.frames import passes_in
@@ -17,7 +16,7 @@ from opalg.fock.labels import Label
 from opalg.passes.guarantees import Guarantee
 from opalg.passes.refinement import Refinement
 from opalg.scalar.covers import Cover, covered
-from opalg.scalar.node import ZERO, Node
+from opalg.scalar.node import ZERO, Node, Op
 from opalg.scalar.walk import rebuild, topological
 
 # A series is taken to have ended after so many steps that add nothing. One that is zero so far
@@ -28,9 +27,8 @@ _ALLOWED = 40_000
 _FEW_SITES = 4
 # No step is expected to multiply the work by more.
 _GROWTH = 6
-
-
-Kind = Literal["order", "levels", "convergence"]
+# A result whose levels are still open counts as this, times the square of its subsystems' number.
+_OPEN = 400
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,7 @@ class Ladder:
     """A value, and one or two refinements of it in one kind of truncation."""
 
     rungs: tuple[Node, ...]
-    kind: Kind
+    is_series: bool = False
     #: The value one step less exact, if there is one.
     below: Node | None = None
 
@@ -54,6 +52,10 @@ class Budget:
         #: Whether it stretches to places on a chip, whose values alone cost next to nothing.
         self.covers_sites = values <= _FEW_SITES
 
+    def while_evaluating(self) -> AbstractContextManager[None]:
+        """A circuit derives its graphs only then."""
+        return limits.allowing("operations", _ALLOWED)
+
 
 class _Climb:
     """Derives the refinements of a value, and charges them to a budget if there is one."""
@@ -62,7 +64,7 @@ class _Climb:
         self.value, self.budget = value, budget
         self.start = _cheapest(value.node)
         #: The sizes of the value and of the rungs so far.
-        self.sizes = [_size(self.start)]
+        self.sizes, self.marks = [_size(self.start)], {self.start.mark}
         if budget:
             budget.left += self.sizes[0]
 
@@ -70,7 +72,7 @@ class _Climb:
         """Holds what is derived within to the budget."""
         if self.budget is None:
             return nullcontext()
-        return limits.allowing("operations", max(self.budget.left, 0))
+        return limits.allowing("operations", self.budget.left)
 
     def rung(self, step: Refinement, expected: float = 0) -> Node:
         if self.budget and expected > self.budget.left:
@@ -82,9 +84,12 @@ class _Climb:
             if self.budget:
                 self.budget.left //= 2  # so that all failures together cost no more than two
             raise
-        self.sizes.append(_size(node))
-        if self.budget:
-            self.budget.left -= self.sizes[-1]
+        self.sizes.append(size := _size(node))
+        if self.budget and node.mark not in self.marks:
+            left, self.budget.left = self.budget.left, max(self.budget.left - size, 0)
+            if size > left:
+                raise PastAllowance("evaluating this takes more than is allowed")
+        self.marks.add(node.mark)
         return node
 
     def series(self, base: Node, recipes: Sequence[Recipe]) -> Ladder:
@@ -107,7 +112,7 @@ class _Climb:
         below = None
         with suppress(ModelError, PoleError):  # it may divide by what is zero at a lower order
             below = self.rung(replace(step, order=-stride)) if rungs[2:] else None
-        return Ladder(tuple(rungs), "order", below)
+        return Ladder(tuple(rungs), True, below)
 
 
 @deriving
@@ -124,17 +129,15 @@ def ladders(value: Scalar, budget: Budget | None = None) -> tuple[Node, list[Lad
 
         base = climb.start
         if changed_by(uncut := Refinement(uncut=True)):
-            found.append(Ladder((climb.start, base := climb.rung(uncut)), "levels"))
+            found.append(Ladder((climb.start, base := climb.rung(uncut))))
         if changed_by(Refinement(order=_stride(recipes))):
             found.append(climb.series(base, recipes))
         base = climb.start
-        if unfinished := int(changed_by(Refinement(convergence=1))):
-            base = climb.rung(Refinement(convergence=1))
-            rungs = climb.start, base, climb.rung(Refinement(convergence=2))
-            found.append(Ladder(rungs, "convergence"))
+        if unfinished := changed_by(Refinement(finished=True)):
+            found.append(Ladder((climb.start, base := climb.rung(Refinement(finished=True)))))
         if unfinished or changed_by(Refinement(levels=1)):
-            steps = (Refinement(convergence=unfinished, levels=k) for k in (1, 2))
-            found.append(Ladder((base, *map(climb.rung, steps)), "levels"))
+            steps = (Refinement(finished=unfinished, levels=k) for k in (1, 2))
+            found.append(Ladder((base, *map(climb.rung, steps))))
     return climb.start, [x for x in found if len({node.mark for node in x.rungs}) > 1]
 
 
@@ -175,4 +178,6 @@ class _Derived:
 def _size(root: Node) -> int:
     order = topological([root])
     inputs = {id(node.args): len(node.args) for node in order}
-    return sum(len(node.terms) for node in order) + sum(inputs.values())
+    kernels = {node.data[0] for node in order if node.op is Op.CALL}
+    hidden = sum(_OPEN * len(getattr(x, "least", ())) ** 2 for x in kernels if x.unsettled)
+    return sum(len(node.terms) for node in order) + sum(inputs.values()) + hidden

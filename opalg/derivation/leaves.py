@@ -77,7 +77,7 @@ class Leaf(Recipe):
 
     def fixed_modes(self) -> frozenset[Mode]:
         """The modes that it is defined on just as far as their `levels` go."""
-        return self.support
+        return frozenset()
 
     def replacing(
         self, modes: Mapping[Mode, Mode], nodes: Mapping[Node, Node], space: Space
@@ -125,9 +125,6 @@ class Plain(Leaf):
 
     def coefficients(self) -> Iterable[Node]:
         return self.polynomial.values()
-
-    def fixed_modes(self) -> frozenset[Mode]:
-        return frozenset()
 
     def replacing(
         self, modes: Mapping[Mode, Mode], nodes: Mapping[Node, Node], space: Space
@@ -244,6 +241,9 @@ class Numerical(Leaf):
     def hamiltonian(self, basis: Basis) -> Matrix:
         # Each pass has its own, and so its own count of the entries that it has read.
         return Lifted(self.make(basis))
+
+    def fixed_modes(self) -> frozenset[Mode]:
+        return self.support
 
     def graded_by(self, grade: Grader) -> Leaf:
         return self

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import cast
 
 from opalg.algebra.monomial import changes
@@ -119,6 +120,8 @@ def _nodes(roots: Sequence[Node], step: Refinement) -> dict[Node, Node]:
 
 def _recipe(recipe: Recipe, step: Refinement) -> Recipe:
     """All values that are read from one recipe share its refinements."""
+    if step.finished and step.levels:
+        return _recipe(_recipe(recipe, replace(step, levels=0)), replace(step, finished=False))
     if step not in recipe.refinements:
         made = _with_methods(recipe, step)
         made = _with_leaves(made, step, _more_levels(made, step) if passes_in(made) else {})
@@ -145,7 +148,8 @@ def _with_methods(recipe: Recipe, step: Refinement) -> Recipe:
 
     def rebuilt(part: Recipe, last: bool) -> Recipe:
         if isinstance(part, Pass):
-            source, method = visit(part.source, False), part.method.refined(step, last)
+            source = visit(part.source, False)
+            method = part.method.refined(replace(step, open_levels=part.unsettled), last)
             if source is part.source and method is part.method:
                 return part
             return Pass(source if method.order is None else graded(source, method.order), method)

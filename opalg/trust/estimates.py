@@ -15,6 +15,7 @@ from opalg.errors import PoleError
 from opalg.numeric.program import Input
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import ONE, Node
+from opalg.scalar.walk import is_unsettled, topological
 from opalg.trust.evaluator import WORTH_COMPILING, Evaluator, cores
 
 if TYPE_CHECKING:
@@ -25,9 +26,11 @@ if TYPE_CHECKING:
 
 _MARGIN = 2
 # Changes below this part of the value are not taken to grow. In a series they may be rounding.
-# A cut-off's are uneven, since a high level can happen to be resonant. Rotations converge.
-_FAINT = {"order": 1e-8, "levels": 1e-3, "convergence": math.inf}
+# A cut-off's are uneven, since a high level can happen to be resonant.
+_FAINT_TERM, _FAINT_CHANGE = 1e-8, 1e-3
 _FAINT_RATIO = 0.5
+# Levels that opalg chooses are raised until they change the value by less than this part of it.
+_SETTLED = 1e-8
 
 
 class _Rungs(NamedTuple):
@@ -56,10 +59,11 @@ class Estimate:
                 at(x.rungs[0]),
                 at(x.rungs[1]),
                 at(x.rungs[-1]),
-                _FAINT[x.kind],
+                _FAINT_TERM if x.is_series else _FAINT_CHANGE,
             )
             for x in found
         ]
+        self._least = _SETTLED * is_unsettled(topological([start]))
         self.scopes = value.origin.scopes
         # A constant stands in for the roots in matters of trust, so nothing is watched.
         self.evaluator = Evaluator([x for _, x in roots.values()], self.scopes, ONE)
@@ -67,7 +71,7 @@ class Estimate:
     @property
     def is_zero(self) -> bool:
         """Whether nothing in the value is truncated."""
-        return not self._ladders
+        return not (self._ladders or self._least)
 
     def __call__(self, given: Mapping[str, object]) -> "float | Reals":
         """A pole is an error at one point, and NaN in arrays."""
@@ -86,7 +90,9 @@ class Estimate:
         found = self.evaluator.at(values).values
         if cmath.isnan(found[0]):
             raise PoleError("this has no value here, and so no error")
-        return sum((_at_a_point(found, rungs) for rungs in self._ladders), 0.0)
+        return sum(
+            (_at_a_point(found, rungs) for rungs in self._ladders), self._least * abs(found[0])
+        )
 
     def _shaped(self, values: dict[str, Input], shape: tuple[int, ...]) -> "tuple[Reals, Reals]":
         import numpy as np
@@ -108,9 +114,10 @@ class Estimate:
         evaluator = self.evaluator
         inputs = evaluator.inputs(evaluator.program(compiled), values)
         found = evaluator.batches(compiled)(inputs, size, compiled, threads).values
+        sizes: Reals = np.abs(found[0])
         with np.errstate(all="ignore"):
-            total = sum((_at_many(found, rungs) for rungs in self._ladders), np.zeros(size))
-        return np.abs(found[0]), np.where(np.isnan(found[0]), np.nan, total)
+            total = sum((_at_many(found, rungs) for rungs in self._ladders), self._least * sizes)
+        return sizes, np.where(np.isnan(sizes), np.nan, total)
 
 
 def _at_a_point(x: Sequence[complex], rungs: _Rungs) -> float:
@@ -122,7 +129,7 @@ def _at_a_point(x: Sequence[complex], rungs: _Rungs) -> float:
         second / first if first else math.inf,
         2 * math.sqrt(second / last) if last > 0 else math.inf,
     )
-    if second / rungs.faint <= abs(x[rungs.start]):
+    if second <= rungs.faint * abs(x[rungs.start]):
         ratio = min(ratio, _FAINT_RATIO)
     return _MARGIN * (first + second / (1 - ratio)) if ratio < 1 else math.inf
 
@@ -132,7 +139,7 @@ def _at_many(x: "Sequence[NDArray[np.inexact]]", rungs: _Rungs) -> "Reals":
 
     last, first, second = (abs(x[b] - x[a]) for a, b in zip(rungs[:3], rungs[1:4], strict=True))
     ratio = np.fmin(second / first, 2 * np.sqrt(second / last))
-    faint = second / rungs.faint <= np.abs(x[rungs.start])
+    faint = second <= rungs.faint * np.abs(x[rungs.start])
     ratio = np.where(faint, np.fmin(ratio, _FAINT_RATIO), ratio)
     finite = (ratio < 1) & ~np.isnan(first + second)
     return np.where(finite, _MARGIN * (first + second / (1 - ratio)), np.inf)

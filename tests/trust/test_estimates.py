@@ -212,6 +212,17 @@ def test_normal_modes():
     check(E, oracle.dressed_energies(dense + 0.002 * np.linalg.matrix_power(p + p.T, 4))[8])
 
 
+@pytest.mark.parametrize("method", ["exact(H)", "rswt(H, order=2)", "npad(H, tol=1e-10)"])
+def test_too_few_levels_of_a_node(method):
+    text = """node f {}
+    mode r levels 5
+    H = 3.6*charge(f)^2 + 0.35*phase(f)^2 - 4.2*cos(phase(f) + 2.6) + 7.1*n(r)
+        + 0.08*charge(f)*(r + r')
+    output chi = zz({}, f, r)"""
+    truth = loads(text.format("levels 14", "exact(H)"))["chi"].evaluate()
+    check(quiet(loads, text.format("levels 5", method))["chi"], truth, 12)
+
+
 def test_a_large_numerical_matrix():
     rng = np.random.default_rng(2)
     H = np.diag(oracle.random_levels(rng, 200)) + 0.8 * oracle.random_couplings(rng, 200, False)

@@ -34,11 +34,7 @@ class Boson(Ladder):
         return f"{self.levels} levels" if self.levels else ""
 
     def refined(self, extra: int | None) -> Self:
-        if self.levels is None:
-            return self
-        twin = type(self)(self)
-        vars(twin).update(vars(self), levels=None if extra is None else self.levels + extra)
-        return twin
+        return self._with_more_levels(extra)
 
     def multiply(self, p: int, q: int, r: int, s: int) -> LocalSum:
         return reorder(p, q, r, s)

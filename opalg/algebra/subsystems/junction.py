@@ -1,7 +1,7 @@
 """A node of a circuit: a phase and a charge."""
 
 from math import perm
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from opalg.algebra.subsystems.boson import reorder
 from opalg.algebra.subsystems.mode import LocalSum, Mode
@@ -25,6 +25,9 @@ class Junction(Mode):
     @property
     def description(self) -> str:
         return "node" + f" of {self.levels} levels" * bool(self.levels)
+
+    def refined(self, extra: int | None) -> Self:
+        return self._with_more_levels(extra)
 
     def multiply(self, p: int, q: int, r: int, s: int) -> LocalSum:
         return reorder(p, q, r, s)

@@ -83,6 +83,13 @@ class Mode(int):
         """
         raise NoEstimate(f"the {self.word} {self.name} does not say how to give it more levels")
 
+    def _with_more_levels(self, extra: int | None) -> Self:
+        if self.levels is None:
+            return self
+        twin = type(self)(self)
+        vars(twin).update(vars(self), levels=None if extra is None else self.levels + extra)
+        return twin
+
     def check_level(self, level: int) -> None:
         """Refuse a level that it does not have."""
         if level < 0:

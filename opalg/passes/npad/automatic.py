@@ -97,9 +97,10 @@ class Automatic(Method):
         return [f"tol={self.tol:g}"] if self.tol else []
 
     def refined(self, step: Refinement, last: bool) -> Method:
-        if not step.convergence or (self.cap is not None and not last):
+        if not step.finished or (self.cap is not None and not last):
             return self
-        return Converged(Automatic(self.selection, self.tol and self.tol / 100, None))
+        tighter = Automatic(self.selection, self.tol and self.tol / 100, None)
+        return tighter if step.open_levels else Converged(tighter)
 
     def run(self, problem: Problem) -> Outcome:
         stage = Stage(self.name, problem.position, 0, problem.space)

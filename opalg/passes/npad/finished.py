@@ -11,6 +11,7 @@ from opalg.fock.matrix import Flat, Lifted, Matrix
 from opalg.fock.states import State
 from opalg.passes.method import Method, Problem
 from opalg.passes.outcome import Outcome, Work
+from opalg.passes.refinement import Refinement
 from opalg.passes.rswt import Rswt
 from opalg.passes.selection import Partition
 from opalg.scalar.node import Node
@@ -18,6 +19,7 @@ from opalg.scalar.node import Node
 # The largest sectors that are diagonalized: as given, after listed rotations, and after a list
 # for the whole sector, which only the smallest get.
 _GIVEN, _ROTATED, _WHOLE = 400, 100, 16
+_ORDER = 4
 
 
 class _Either(Matrix):
@@ -83,18 +85,19 @@ class _Finished(Method):
     def modes(self) -> frozenset[Mode]:
         return self.rotations.modes
 
+    def refined(self, step: Refinement, last: bool) -> Method:
+        return self
+
 
 class Diagonalized(_Finished):
-    """Listed rotations, then `exact`; or in a large sector, a series of this order."""
-
-    def __init__(self, rotations: Method, order: int) -> None:
-        super().__init__(rotations)
-        self.series = Rswt(self.selection, order)
+    """Listed rotations, then `exact`; or in a large sector, a series."""
 
     def run(self, problem: Problem) -> Outcome:
         first, small = self.rotations.run(problem), _within(problem.H, _ROTATED)
         exact = _exact(self, problem, first.matrix)
-        series = self.series.run(replace(problem, H=first.matrix, lowest=lambda: (1, 1)))
+        series = Rswt(self.selection, _ORDER).run(
+            replace(problem, H=first.matrix, lowest=lambda: (1, 1))
+        )
         energies = _Energies(_Either(small, exact.matrix, series.matrix), first.matrix)
         carry = _carry(small, first, exact, lambda X: series.carry(first.carry(X)))
         return Outcome(Lifted(energies), carry, Work())

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from opalg.algebra.subsystems.mode import Mode
+from opalg.errors import NoEstimate
 from opalg.fock.labels import Stage
 from opalg.fock.matrix import Flat, Lifted, Matrix
 from opalg.fock.spectators import Embedded, exchange_sign, join, split
@@ -77,7 +78,13 @@ class Listed(Method):
 
     def refined(self, step: Refinement, last: bool) -> Method:
         # A later pass takes up what these rotations leave.
-        return Diagonalized(self, 2 * step.convergence) if step.convergence and last else self
+        if not (step.finished and last):
+            return self
+        if step.open_levels:
+            raise NoEstimate(
+                "listed rotations of a circuit have none. Fix its `levels`, or use tol"
+            )
+        return Diagonalized(self)
 
     def run(self, problem: Problem) -> Outcome:
         pivots: list[Pivot] = []
