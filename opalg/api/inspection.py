@@ -73,14 +73,14 @@ def lacks_values(x: Quantity) -> bool:
     return not has_defaults(x._value) and x._evaluator.lacks_values()
 
 
-def estimated(x: Quantity, budget: Budget | None) -> float | str:
+def estimated(x: Quantity, value: complex, budget: Budget | None) -> float | str:
     """Its error at the defaults, or else why there is none. With no budget, whatever it costs."""
     if budget and x._value.deferred and not budget.covers_sites:
         return TOO_COSTLY
     try:
         estimate = Estimate(x._value, budget)
         with budget.while_evaluating() if budget else nullcontext():
-            return estimate.at({})
+            return estimate.at({}, value)
     except PastAllowance:
         return TOO_COSTLY
     except OpalgError as fault:

@@ -56,7 +56,7 @@ class Shown:
         """Find its error if it has a value, and warn if that is the larger."""
         if self.quantity is None or self.value is None:
             return
-        self.error = error = inspection.estimated(self.quantity, budget)
+        self.error = error = inspection.estimated(self.quantity, self.value, budget)
         if isinstance(error, str):
             if budget is None:
                 warn(f"the error of {self.name} is not estimated: {error}")

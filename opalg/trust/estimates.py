@@ -85,8 +85,10 @@ class Estimate:
         values, shape = self.evaluator.read(given)
         return self._shaped(values, shape or ())
 
-    def at(self, values: Mapping[str, Rational]) -> float:
-        """At one point."""
+    def at(self, values: Mapping[str, Rational], known: complex | None = None) -> float:
+        """At one point, where the value may be known already."""
+        if known is not None and not self._ladders:
+            return self._least * abs(known)
         found = self.evaluator.at(values).values
         if cmath.isnan(found[0]):
             raise PoleError("this has no value here, and so no error")
