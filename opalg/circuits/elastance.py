@@ -30,11 +30,12 @@ from opalg.scalar.node import (
     const,
     dot,
 )
+from opalg.symbolic.reduced import reduced
 
 _Floats = NDArray[np.float64]
 
-# Blocks of up to so many conductors have formulas.
-_MOST_IN_FORMULAS = 10
+# Blocks of up to so many conductors have formulas, and the smallest one fraction in lowest terms.
+_MOST_IN_FORMULAS, _MOST_IN_FRACTIONS = 10, 4
 # A pivot below this part of its conductor's capacitances leaves fewer than seven digits.
 _LEAST_PIVOT = 1e-9
 # Points are run in batches of about this many matrix entries.
@@ -167,8 +168,10 @@ class Elastance(Kernel):
                 for j in others[at:]:
                     M[i][j] = subtract(M[i][j], multiply(multiply(M[k][i], M[k][j]), over))
         fault = combine(x for k in range(self.size) for x in ((1, ONE), (-1, sign(M[k][k]))))
+        short = self.size <= _MOST_IN_FRACTIONS and all(x.op is Op.PARAM for x in args)
+        form = reduced if short and args else lambda x: x
         return [
-            scale(-1, M[self.size + key[1]][self.size + key[2]]) if key[1:] else fault
+            form(scale(-1, M[self.size + key[1]][self.size + key[2]])) if key[1:] else fault
             for key in keys
         ]
 

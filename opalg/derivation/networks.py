@@ -90,7 +90,8 @@ def charging(
         own, pairs = [charges[name].terms for name in block.nodes], pairs_within(block, within)
         for (i, j), x in zip(pairs, elastances(block, pairs), strict=True):
             if x is not ZERO:
-                (monomial,) = polynomial.product(own[i], own[j])
+                (a,), (b,) = own[i], own[j]
+                (monomial,) = polynomial.power(own[i], 2) if i == j else [tuple(sorted(a + b))]
                 terms.append({monomial: scale((1 + (i != j)) * _CHARGING / hertz, x)})
     space = reduce(or_, (x.space for x in charges.values()))
     space.check_names()
