@@ -1,7 +1,9 @@
 """A sparse matrix that is linear in some real inputs."""
 
+import copy
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,10 @@ from opalg.passes.exact.dressed import Reals
 from opalg.passes.sectors import Numbers
 from opalg.scalar.arithmetic import conj
 from opalg.scalar.node import IMAG, Node, Term, dot
+from opalg.threads import lazy
+
+if TYPE_CHECKING:
+    from scipy.sparse import coo_array
 
 #: Multiplies a vector by a matrix.
 Product = Callable[[Numbers], Numbers]
@@ -43,25 +49,25 @@ class Pencil:
 
     def __init__(self, terms: Sequence[Entries], places: Sequence[tuple[int, bool]]) -> None:
         """`places` has for each input its term, and whether it is an imaginary part."""
-        self._parts, self.places = _Parts(terms), list(places)
+        self.parts, self.places = _Parts(terms), list(places)
         self._terms = np.array([term for term, _ in places], np.intp)
         self.complex = any(imaginary for _, imaginary in places)
         self._units = np.array([1j if imaginary else 1.0 for _, imaginary in places])
 
     def coefficients(self, inputs: Reals) -> Numbers:
         """Those of the terms."""
-        found = np.zeros(len(self._parts.counts), self._units.dtype)
+        found = np.zeros(len(self.parts.counts), self._units.dtype)
         np.add.at(found, self._terms, self._units * inputs)
         return found
 
     def slopes(self, bra: Numbers, ket: Numbers) -> Numbers:
         """The derivative of <bra|matrix|ket> by each input."""
-        slopes: Numbers = self._units * self._parts.elements(bra, ket)[self._terms]
+        slopes: Numbers = self._units * self.parts.elements(bra, ket)[self._terms]
         return slopes
 
     def images(self, ket: Numbers, adjoint: bool = False) -> Numbers:
         """As rows, the derivative by each input of the matrix, or its adjoint, times a vector."""
-        parts, size = self._parts, len(ket)
+        parts, size = self.parts, len(ket)
         rows, columns = (parts.columns, parts.rows) if adjoint else (parts.rows, parts.columns)
         found = np.zeros(len(parts.counts) * size, ket.dtype)
         starts = np.repeat(size * np.arange(len(parts.counts)), parts.counts)
@@ -72,7 +78,7 @@ class Pencil:
 
     def nodes(self, args: Sequence[Node]) -> dict[tuple[int, int], Node]:
         """Each entry as a formula in the inputs."""
-        parts, ends = self._parts, np.cumsum(self._parts.counts)
+        parts, ends = self.parts, np.cumsum(self.parts.counts)
         found: dict[tuple[int, int], list[Term]] = {}
         for (term, imaginary), arg in zip(self.places, args, strict=True):
             span = slice(ends[term] - parts.counts[term], ends[term])
@@ -84,7 +90,7 @@ class Pencil:
 
     def entries(self, inputs: Reals) -> tuple[Numbers, NDArray[np.int32], NDArray[np.int32]]:
         """Values, rows and columns. Those in one place add up."""
-        parts = self._parts
+        parts = self.parts
         return parts.values(self.coefficients(inputs)), parts.rows, parts.columns
 
     def times(self, inputs: Reals, ket: Numbers, size: int, adjoint: bool = False) -> Numbers:
@@ -111,14 +117,20 @@ class HermitianPencil:
         values, rows, _ = self._diagonal.entries(inputs[: self._split])
         return np.bincount(rows, values.real, self.size).astype(float, copy=False)
 
-    def couplings(self, inputs: Reals) -> Product:
-        """The product with all but the diagonal."""
+    @lazy
+    def _patterns(self) -> "list[coo_array]":
+        """Where the couplings and their adjoints are. SciPy checks that only once."""
         from scipy.sparse import coo_array
 
-        values, rows, columns = self._couplings.entries(inputs[self._split :])
-        shape = self.size, self.size
-        half = coo_array((values, (rows, columns)), shape)
-        mirrored = coo_array((values.conj(), (columns, rows)), shape)
+        parts, shape = self._couplings.parts, (self.size, self.size)
+        ends = (parts.rows, parts.columns), (parts.columns, parts.rows)
+        return [coo_array((parts.factors, pair), shape) for pair in ends]
+
+    def couplings(self, inputs: Reals) -> Product:
+        """The product with all but the diagonal."""
+        half, mirrored = map(copy.copy, self._patterns)
+        half.data = self._couplings.entries(inputs[self._split :])[0]
+        mirrored.data = half.data.conj()
         return lambda x: half @ x + mirrored @ x
 
     def images(self, ket: Numbers) -> Numbers:
