@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from opalg.bounds import limits
 from opalg.passes.exact.continuation import Continuation
 from opalg.passes.exact.davidson import UNCONVERGED, Davidson
 from opalg.passes.exact.dressed import CERTAIN, CONFIDENT, Dressed, Reals, Spectrum
@@ -49,6 +50,9 @@ class Job:
         #: Whether all eigenvectors cost less than those that are wanted.
         self.whole = problem.blocks is not None
         self.whole &= size**3 < (1e3 if swept else 1e4) * wanted * (size + 2000)
+        if not self.whole:
+            what = f"finding {wanted:,} dressed states among {size:,} at once"
+            limits.check("entries", wanted * size, what, "Ask for fewer states.")
         followed = blocks if swept and not self.whole else ()
         self.continuations = {block: Continuation(problem.H, block) for block in followed}
 

@@ -261,6 +261,7 @@ def test_a_sweep_across_resonances_iterates_at_few_points(request, monkeypatch, 
     assert len(runs) < 75
 
 
+@pytest.mark.slow
 def test_zeros(iterative, monkeypatch):
     monkeypatch.setattr("opalg.design.zeros._SAMPLES", 33)
     zeta, wanted = output(chain(2, 3), "zz(exact(H), q0, q1)"), chain_matrix(2, 3, g=0.01)
