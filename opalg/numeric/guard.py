@@ -8,16 +8,13 @@ import sys
 from collections.abc import Sequence
 from fractions import Fraction
 
+from opalg.numeric.gaps import Gaps, LinearForm
 from opalg.numeric.tape import MAX, Step, Tape, Terms
-from opalg.scalar.marks import Rational
 from opalg.scalar.node import Op
 
 # Eight digits are promised. The spare one covers the rounding that builds up along a long sum.
 _ACCURACY = 1e-9
 _KERNEL_ACCURACY = 1e-12
-
-#: Coefficients, each with the slot of an input, or with None for the constant.
-_LinearForm = list[tuple[Rational, int | None]]
 
 
 class Guard:
@@ -30,11 +27,13 @@ class Guard:
         #: Slots that are negative or NaN where something is too uncertain.
         self.margins: list[int] = []
         self._sizes: dict[int, int] = {}
+        #: Copied slots that can be seen not to be negative.
+        self._unsigned: set[int] = set()
 
     def size(self, slot: int) -> int:
         """The slot of an absolute value."""
         if slot not in self._sizes:
-            self._sizes[slot] = self.tape.push(Op.ABS, slot)
+            self._sizes[slot] = slot if slot in self._unsigned else self.tape.push(Op.ABS, slot)
         return self._sizes[slot]
 
     def copy(self, step: Step) -> int:
@@ -47,14 +46,22 @@ class Guard:
             operand = (*operand[:2], tuple([value[x] for x in operand[2]]))
         elif op > Op.SUM:
             operand = value[operand]
-        return self.tape.push(op, operand)
+        slot = self.tape.push(op, operand)
+        if op == Op.ABS or (op == Op.SUM and all(map(self._is_unsigned, operand))):
+            self._unsigned.add(slot)
+        return slot
+
+    def _is_unsigned(self, term: tuple[Fraction, tuple[int, ...]]) -> bool:
+        c, slots = term
+        square = len(slots) == 2 and slots[0] == slots[1]
+        return (square or self._unsigned.issuperset(slots)) and c > 0
 
     def check(self, parts: Sequence[int]) -> None:
         """Mark the points where the result with these plain slots has too few right digits."""
         raise NotImplementedError
 
 
-def _linear_form(plain: Tape, slot: int) -> _LinearForm | None:
+def _linear_form(plain: Tape, slot: int) -> LinearForm | None:
     """A slot as small multiples of inputs plus a constant, if that is what it is."""
     op, operand = plain.steps[slot]
     if op != Op.SUM:
@@ -96,11 +103,10 @@ class SeriesGuard(Guard):
         offsets = [max(c, -c) for form in forms.values() for c, x in form if x is None]
         scale = [(1, (self.size(slot),)) for slot in atoms.values()]
         whole = push(Op.SUM, [*scale, (max(offsets, default=0), ())])
-        self._coarse = push(Op.SUM, [(2**20, (whole,))])
-        split = {x: self._split(slot) for x, slot in atoms.items()}
+        gaps = Gaps(self.tape, whole, atoms, forms.values())
         for slot, (op, operand) in enumerate(plain.steps):
             if slot in forms and len(forms[slot]) > 1:
-                self.value.append(self._gap(forms[slot], split))
+                self.value.append(gaps.push(forms[slot]))
             else:
                 self.value.append(inputs[slot] if op == Op.PARAM else self.copy((op, operand)))
 
@@ -121,24 +127,6 @@ class SeriesGuard(Guard):
         if inverses:
             nearest = push(MAX, inverses)
             self.margins.append(push(Op.SUM, [(1, ()), (-rounding / _ACCURACY, (nearest, whole))]))
-
-    def _split(self, slot: int) -> tuple[int, int]:
-        """A multiple of a unit so coarse that sums of them are exact, and the remainder."""
-        push = self.tape.push
-        raised = push(Op.SUM, [(1, (slot,)), (1, (self._coarse,))])
-        high = push(Op.SUM, [(1, (raised,)), (-1, (self._coarse,))])
-        return high, push(Op.SUM, [(1, (slot,)), (-1, (high,))])
-
-    def _gap(self, form: _LinearForm, split: dict[int, tuple[int, int]]) -> int:
-        push = self.tape.push
-        pairs = [(c, split[x]) for c, x in form if x is not None]
-        rest: Terms = [(c, (low,)) for c, (_, low) in pairs]
-        if offset := sum(c for c, x in form if x is None):
-            head = Fraction(float(offset))
-            pairs.append((1, self._split(push(Op.CONST, head))))
-            rest += [(1, (pairs[-1][1][1],)), (offset - head, ())]
-        high = push(Op.SUM, [(c, (x,)) for c, (x, _) in pairs])
-        return push(Op.SUM, [(1, (high,)), *rest])
 
     def check(self, parts: Sequence[int]) -> None:
         terms: Terms = [(1, (self.size(self.value[slot]),)) for slot in parts]
