@@ -15,6 +15,9 @@ COUNTER = ROTATING | {"wr": 5.5, "w1": 5.0, "w2": 4.87}
 SIGNS = {(0, 1, 1): 1, (0, 1, 0): -1, (0, 0, 1): -1, (0, 0, 0): 1}
 CASES = [(4, False), (6, False), (8, False), (4, True), (6, True)]
 POINTS = 1 << 19
+# Fifteen runs of this many points are too few for a function to get code of its own.
+FEW = 1 << 14
+BUDGET = 0.7
 
 
 def model(order: int, counter: bool) -> str:
@@ -44,17 +47,18 @@ def ours(order: int, counter: bool) -> Figures:
 
     opalg.loads(model(2, False))["zeta"].compile()
     text, inputs = model(order, counter), points(counter)
-    derive, _ = best(lambda: opalg.loads(text))
-    first, value = best(lambda: opalg.loads(text)["zeta"].evaluate())
-    compiled, f = best(lambda: opalg.loads(text)["zeta"].compile())
+    derive, _ = best(lambda: opalg.loads(text), budget=BUDGET)
+    first, value = best(lambda: opalg.loads(text)["zeta"].evaluate(), budget=BUDGET)
+    compiled, f = best(lambda: opalg.loads(text)["zeta"].compile(), budget=BUDGET)
     found = {"derive": derive, "first": first, "compiled": compiled}
-    found["early"] = best(lambda: f(**inputs), budget=1e-9)[0] / POINTS
-    for _ in range(6):  # after three million points the code is optimized
-        f(**inputs)
+    few = {name: x[:FEW] if np.ndim(x) else x for name, x in inputs.items()}
+    found["early"] = best(lambda: f(**few), budget=BUDGET)[0] / FEW
+    optimizing, _ = best(lambda: f(**inputs), budget=1e-9)
     for name, threads in (("point", 1), ("parallel", os.cpu_count())):
         os.environ["OPALG_THREADS"] = str(threads)
-        time, values = best(lambda: f(**inputs))
+        time, values = best(lambda: f(**inputs), budget=BUDGET)
         found[name] = time / POINTS
+    found["optimizing"] = max(optimizing - found["point"] * POINTS, 0)
     return found | {"values": [value, *values[:20]]}
 
 
@@ -104,12 +108,14 @@ def theirs(order: int, counter: bool, isolate: bool) -> Figures:
     pymablock_zz(4, False, isolate)
     inputs, defaults = points(counter), COUNTER if counter else ROTATING
     clear = sympy.core.cache.clear_cache
-    derive, (zeta, symbols) = best(lambda: pymablock_zz(order, counter, isolate), clear)
-    lambdify, f = best(lambda: sympy.lambdify(symbols, zeta, cse=True), clear)
+    derive, (zeta, symbols) = best(lambda: pymablock_zz(order, counter, isolate), clear, BUDGET)
+    lambdify, f = best(lambda: sympy.lambdify(symbols, zeta, cse=True), clear, BUDGET)
     numbers = {symbol: sympy.Float(defaults[symbol.name]) for symbol in symbols}
     value = f(*defaults.values())
     substitute = (
-        min(best(lambda: zeta.xreplace(numbers), clear)[0], lambdify) if isolate else lambdify
+        min(best(lambda: zeta.xreplace(numbers), clear, BUDGET)[0], lambdify)
+        if isolate
+        else lambdify
     )
 
     size = POINTS // (4 if isolate else 16)
@@ -124,7 +130,7 @@ def theirs(order: int, counter: bool, isolate: bool) -> Figures:
     found = {"derive": derive, "first": derive + substitute, "compiled": derive + lambdify}
     for name, threads in (("point", 1), ("parallel", os.cpu_count() or 1)):
         runs = [
-            best(lambda c=c, t=threads: sweep(c, t), budget=0.5) for c in (1024, 4096, 16384, 65536)
+            best(lambda c=c, t=threads: sweep(c, t), budget=0.2) for c in (1024, 4096, 16384, 65536)
         ]
         found[name] = min(time for time, _ in runs) / (size)
     return found | {"values": [value, *runs[0][1][:20]]}
@@ -141,19 +147,19 @@ def run() -> None:
     columns = ["derive", "first", "compiled", "point", "parallel"]
     header = ["order", "derivation", "first value", "compiled function", "a point, one thread"]
     header += ["a point, all threads", "peak memory"]
-    for isolate, title in ((True, "isolating each state"), (False, "diagonalizing fully")):
+    # Past order 6, or with counter-rotating terms, a full diagonalization takes it minutes.
+    uses = ((True, "isolating each state", CASES), (False, "diagonalizing fully", CASES[:2]))
+    for isolate, title, cases in uses:
         rows = []
-        for case in CASES:
-            if (peer := side(theirs, *case, isolate, cap=300)) is None:
-                rows.append([label(*case), "Pymablock was stopped at 300 s", *[""] * 5])
-                continue
+        for case in cases:
+            peer = side(theirs, *case, isolate)
             agree(mine[case]["values"], peer["values"])
             cells = [versus(mine[case][column], peer[column]) for column in columns]
             rows.append([label(*case), *cells, memory(mine[case], peer)])
         table(f"Symbolic ZZ: opalg / Pymablock {title}", header, rows)
     mine |= {case: side(ours, *case) for case in ((12, False), (8, True))}
-    columns.insert(3, "early")
-    header.insert(4, "a point, before optimizing")
+    columns[3:3] = ["early", "optimizing"]
+    header[4:4] = ["a point, before optimizing", "optimizing"]
     rows = [
         [label(*case), *(seconds(x[c]) for c in columns), memory(x)] for case, x in mine.items()
     ]

@@ -23,7 +23,7 @@ def ours() -> Figures:
     zeta = opalg.loads(series.model(6, False))["zeta"]
     compiling, _ = best(lambda: opalg.loads(series.model(6, False))["zeta"].compile())
     opalg.sweep(zeta, AXES)
-    taken, result = best(lambda: opalg.sweep(zeta, AXES))
+    taken, result = best(lambda: opalg.sweep(zeta, AXES), budget=1)
     return {
         "time": taken,
         "compile": compiling,
@@ -59,17 +59,19 @@ def gradient(order: int, counter: bool) -> Figures:
     import opalg
 
     f, inputs = opalg.loads(series.model(order, counter))["zeta"].compile(), series.points(counter)
-    f.gradient()
-    return {"value": best(lambda: f(inputs))[0], "gradient": best(lambda: f.gradient(inputs))[0]}
+    jobs = {"value": lambda: f(inputs), "gradient": lambda: f.gradient(inputs)}
+    for job in jobs.values():
+        job()
+    return {name: best(job, budget=series.BUDGET)[0] for name, job in jobs.items()}
 
 
 def to_file() -> Figures:
-    """10^8 points to npz."""
+    """10^7 points to npz."""
     import opalg
 
     zeta, axes = (
         opalg.loads(series.model(6, False))["zeta"],
-        {"w1": "-0.55:-0.45:10000", "g1": "0:0.05:10000"},
+        {"w1": "-0.55:-0.45:1000", "g1": "0:0.05:10000"},
     )
     with tempfile.TemporaryDirectory() as folder:
         return {"time": best(lambda: opalg.sweep(zeta, axes, path=Path(folder, "zeta.npz")))[0]}
@@ -98,7 +100,7 @@ def run() -> None:
     table("A gradient by all parameters", ["order", "cost in values"], rows)
     large = side(to_file, threads=None)
     table(
-        "10^8 points of ζ(6) to npz",
+        "10^7 points of ζ(6) to npz",
         ["time", "peak memory"],
         [[seconds(large["time"]), memory(large)]],
     )
