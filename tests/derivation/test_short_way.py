@@ -1,6 +1,8 @@
 """Energies by Rayleigh-Schrödinger: the same values, warnings and poles as their derivations."""
 
 import pickle
+import random
+from fractions import Fraction
 
 import numpy as np
 import oracle
@@ -43,6 +45,8 @@ def is_derived(quantity):
         *(f"{MIXED}z = <101|rswt(K, order={k})|101>" for k in (4, 5, 6, 7)),
         OTHERS + "fermion a, b, c\nH = w*n(a) + v*n(b) + u*n(c) + w/7*n(a)*n(c)"
         " + (g*a'*b + h*exp(1j*phi)*b'*c + g*a'*c + h*a*b + h.c.)\nz = <101|rswt(H, order=5)|101>",
+        OTHERS + "qudit c levels 3\nspin S size 3/2\nH = w*n(c) - n(c)^2/7 + u*Jz(S)"
+        " + g*(c + c')*Jx(S) + h*Jy(S)\nz = zz(rswt(H, order=6), c, S)",
         OTHERS + "mode a levels 9\nqubit q\nH = w*n(a) + v*n(q) + (g*a'^2*q + 1j*h*a + h*q + h.c.)"
         "\nz = zz(rswt(H, order=4), a, q)",
         OTHERS + "mode a, b, c, d, e, f\nH = w*n(a) + v*n(b) + u*n(c) + 4*n(d) + 6*n(e) + 9*n(f)"
@@ -114,3 +118,14 @@ def test_a_parameter_that_is_only_in_a_shortcut_needs_no_value():
     z = opalg.Quantity(Scalar(shortcut(longer.node, lambda: (g * g)._value.node), longer.origin))
     assert [z.evaluate(), z.compile()()] == pytest.approx([0.25, 0.25])
     assert z.parameters == {"g": 0.5} and z.gradient() == {"g": 1}
+
+
+def test_one_point_gets_the_message_of_the_derivation():
+    value, rng = opalg.loads(ROTATING + "z = zz(rswt(H, 6), a, b)")["z"]._value, random.Random(0)
+    short, full = (Evaluator(x, value.origin.scopes) for x in ([value.node], derived([value.node])))
+    verdicts = []
+    for _ in range(60):
+        point = {name: Fraction(rng.randrange(470, 540), 100) for name in ("w1", "w2", "wc")}
+        verdicts.append(full.explain(point, full.at(point), 0))
+        assert short.explain(point, short.at(point), 0) == verdicts[-1]
+    assert len(set(verdicts)) > 20 and (None, None) in verdicts

@@ -3,6 +3,7 @@
 import math
 import runpy
 
+import numpy as np
 import oracle
 import pytest
 from models import RESONATOR, ROOT, cli
@@ -90,3 +91,13 @@ def test_the_examples(capsys):
     runpy.run_path(ROOT / "examples" / "fabrication_yield.py")
     yields = [float(line.split()[-1][:-1]) for line in capsys.readouterr().out.splitlines()[1:]]
     assert 100 >= yields[0] > yields[1] > yields[2] > 0
+
+
+def test_a_simple_zero_takes_few_points_in_balls(monkeypatch):
+    calls, original = [], opalg.numeric.program.Program.at
+    monkeypatch.setattr(
+        "opalg.numeric.program.Program.at", lambda *a: calls.append(1) or original(*a)
+    )
+    found = (opalg.cos(3 * opalg.param("x")) - 0.3).solve(x=(0, 2))
+    assert found == pytest.approx([np.arccos(0.3) / 3, (2 * np.pi - np.arccos(0.3)) / 3], rel=1e-14)
+    assert len(calls) <= 12
