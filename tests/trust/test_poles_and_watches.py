@@ -83,6 +83,7 @@ def test_limits_by_formula_agree_with_those_by_balls():
     )
 
 
+@pytest.mark.filterwarnings("ignore:the zero at .* is uncertain")
 def test_a_tiny_anharmonicity_and_the_neighbourhood_of_a_zero():
     quantity = zeta("rswt(H, order=4)")
     alphas = [-(10.0**-k) for k in range(1, 25)]
