@@ -32,7 +32,7 @@ from opalg.trust.survey import Survey
 
 __all__ = ["GRAPH_FORMATS", "PLOT_FORMATS", "SWEEP_FORMATS", "Budget", "Report", "Survey"]
 
-TOO_COSTLY = "it would cost far more than the value. --error insists"
+TOO_COSTLY = "too costly without --error"
 
 
 def name_of(value: object) -> str | None:

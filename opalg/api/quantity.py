@@ -174,7 +174,7 @@ class Quantity(Expression, holds=Scalar):
         if not zeros:
             return []
         estimate = self._estimate if budget is None else Estimate(self._value, budget)
-        return zero_errors(estimate, given, zeros)
+        return zero_errors(estimate, given, zeros, budget is None)
 
     def explain(self, values: Values = None, /, **named: object) -> "list[Transition]":
         """The virtual transitions that it comes from at these values, the largest first."""

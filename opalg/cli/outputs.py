@@ -2,8 +2,9 @@
 
 import csv
 import math
+import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from opalg.api import inspection
@@ -15,6 +16,9 @@ from opalg.cli.common import number
 from opalg.errors import warn
 from opalg.files.writing import cell_text, replacing
 from opalg.units import UNITS
+
+# What rotations leave of a coupling is all error, and no news if it is this small a part.
+_NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,8 @@ class Shown:
     quantity: Quantity | None = None
     #: The estimate, or why there is none, once it has been asked for.
     error: float | str | None = None
+    #: For an element of a result that is shown whole, the size of the largest.
+    beside: float = 0
 
     def as_dict(self) -> dict[str, object]:
         """The output in JSON."""
@@ -65,7 +71,7 @@ class Shown:
                 f"the error of {self.name} is infinite: it changes ever more with the order or "
                 "the levels. Use npad or exact for a series, or else more `levels`"
             )
-        elif error > abs(self.value):
+        elif error > max(abs(self.value), _NEGLIGIBLE * self.beside):
             warn(
                 f"the error of {self.name}, {self._in_handy_unit(error, bar)}, exceeds its value. "
                 "Raise the order, the `levels` or the number of rotations, or use exact"
@@ -91,7 +97,7 @@ class Shown:
         if self._handy_unit() != self.unit:
             row[-1] = "= " + self._in_handy_unit(self.value.real, "{:.6g}".format)
         if isinstance(self.error, str):
-            return [*row, "± not estimated"]
+            return [*row, f"± not estimated ({re.split(': |[.] ', self.error)[0]})"]
         return row if self.error is None else [*row, f"± {self._in_handy_unit(self.error, bar)}"]
 
 
@@ -101,7 +107,9 @@ def show(name: str, output: Expression, unit: str | None, wishes: Wishes) -> lis
     if parts is not None:
         if not parts:
             warn(f"{name} has only zero elements among its kept or lowest states")
-        return [shown for text, x in parts.items() for shown in show(text, x, unit, wishes)]
+        found = [shown for text, x in parts.items() for shown in show(text, x, unit, wishes)]
+        largest = max((abs(x.value or 0) for x in found), default=0)
+        return [replace(x, beside=largest) for x in found]
     shown = Shown(name, unit if inspection.is_energy(output) else None)
     if quantity := inspection.as_quantity(output):
         if not inspection.lacks_values(quantity):

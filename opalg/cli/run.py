@@ -1,6 +1,5 @@
 """opalg run."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -104,8 +103,6 @@ def run(
     texts += [f"{name}\n{x.describe()}" for name, x in reports.items()]
     if texts:
         print("\n" * bool(rows) + "\n\n".join(texts))
-    for reason in dict.fromkeys(x.error for x in shown if isinstance(x.error, str) and not error):
-        print(f"not estimated: {reason}", file=sys.stderr)
 
 
 def _reports(model: Model) -> "dict[str, inspection.Report]":

@@ -100,8 +100,8 @@ class _Climb:
         while len(rungs) < 3 and quiet < (max(width, _QUIET) if rungs == [ZERO] else _QUIET):
             if quiet == _MOST_STEPS:
                 raise NoEstimate(
-                    f"this is zero for {step.order} more orders, but may not be in a model of "
-                    "this size. Raise the order"
+                    f"this is zero for {step.order} more orders: in a model of this size it may "
+                    "begin later still, so its error is unknown"
                 )
             step = replace(step, order=step.order + stride)
             growth = min(sizes[-1] / max(sizes[-2], 1), _GROWTH) if sizes[1:] else 1

@@ -103,8 +103,7 @@ def _nodes(roots: Sequence[Node], step: Refinement) -> dict[Node, Node]:
     for node in topological(roots, found):
         if node.label:
             raise NoEstimate(
-                "this holds a formula that has come without its model, as from a saved graph or a "
-                "pickle, and an estimate needs the model"
+                "a part has no model: a formula from a saved graph or a pickle has no estimate"
             )
         if node.op is Op.CALL and not node.data[0].untruncated:
             raise NoEstimate(

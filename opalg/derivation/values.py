@@ -38,7 +38,9 @@ class History:
         """That of a formula which has come without its model."""
 
         def refuse() -> NoReturn:
-            raise NoEstimate(f"{what} keeps its formula but not its model, which an estimate needs")
+            raise NoEstimate(
+                f"{what} has no model: it keeps only its formula, so it has no error estimate"
+            )
 
         return History(refuse, ())
 

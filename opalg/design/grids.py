@@ -107,7 +107,7 @@ class Grid:
             x.over(values, len(span), self.size >= WORTH_COMPILING, 1) for x in self.evaluators
         ]
         errors = [
-            x.over(values, len(span), self.size >= WORTH_COMPILING, 1)[1] for x in self.estimates
+            x.over(values, len(span), self.size >= WORTH_COMPILING, 1) for x in self.estimates
         ]
         batches.append(Batch([*errors], [], [], []))
         return Batch(

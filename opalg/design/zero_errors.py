@@ -1,7 +1,6 @@
 """How far the zeros of a truncated result may lie from the true ones."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -17,12 +16,13 @@ _NOTABLE = 0.01
 
 
 def zero_errors(
-    estimate: Estimate, given: Mapping[str, object], zeros: Sequence[float]
+    estimate: Estimate, given: Mapping[str, object], zeros: Sequence[float], closely: bool
 ) -> list[float]:
     """For each zero, how far from it the value first outgrows its error, on the slower side.
 
     For a simple zero and a small error that is the error over the slope. It is infinite if the
-    width of the range is not enough. `given` is what `solve` took. It warns past 1% of the range.
+    width of the range is not enough. `given` is what `solve` took. It warns past 1% of the range,
+    and only `closely` does it then follow the error away from the zero too.
     """
     if estimate.is_zero:
         return [0.0] * len(zeros)
@@ -31,20 +31,24 @@ def zero_errors(
     low, high = (float(parameter_value(name, x, unit)) for x in np.array(given[key], object))
     distances, found = abs(high - low) * _STEPS, []
     for zero in zeros:
-        sizes, errors = estimate.beside_sizes({**given, key: zero + np.outer([-1, 1], distances)})
-        # Towards a pole the error outgrows any value, which says nothing about this zero.
-        heights = np.fmin(errors, errors[0, 0])
-        reached = map(partial(_reach, distances), sizes - heights)
-        error = max((x for x in reached if not np.isnan(x)), default=np.inf)
-        error = error if heights[0, 0] else 0.0
+        around = {**given, key: zero + np.outer([-1, 1], distances)}
+        height, sizes = estimate({**given, key: zero}), estimate.sizes(around)
+        error = _slower(distances, sizes - height) if height else 0.0
         if error > _NOTABLE * abs(high - low):
-            amount = f"about {error:.2g}" if error < np.inf else "more than the range"
             warn(
-                f"the zero at {name} = {zero:.6g} is uncertain by {amount}, since the result is "
-                "truncated. Raise the order or the levels, or use exact"
+                f"the zero at {name} = {zero:.6g} is uncertain by more than 1% of the range, since "
+                "the result is truncated. Raise the order or the levels, or use exact"
             )
+            if closely:
+                # Towards a pole the error outgrows any value, which says nothing about this zero.
+                error = _slower(distances, sizes - np.fmin(estimate(around), height))
         found.append(error)
     return found
+
+
+def _slower(distances: Reals, sides: Reals) -> float:
+    reached = (_reach(distances, excess) for excess in sides)
+    return max((x for x in reached if not np.isnan(x)), default=np.inf)
 
 
 def _reach(distances: Reals, excess: Reals) -> float:

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 from opalg.derivation.ladders import Budget, ladders
 from opalg.derivation.values import Scalar
-from opalg.errors import PoleError
+from opalg.errors import PoleError, silently
 from opalg.numeric.program import Input
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import ONE, Node
 from opalg.scalar.walk import is_unsettled, topological
+from opalg.threads import lazy
 from opalg.trust.evaluator import WORTH_COMPILING, Evaluator, cores
 
 if TYPE_CHECKING:
@@ -78,12 +79,25 @@ class Estimate:
         values, shape = self.evaluator.read(given)
         if shape is None:
             return self.at(cast("dict[str, Rational]", values))
-        return self._shaped(values, shape)[1]
+        import numpy as np
 
-    def beside_sizes(self, given: Mapping[str, object]) -> "tuple[Reals, Reals]":
-        """The absolute value and its error, as arrays."""
-        values, shape = self.evaluator.read(given)
-        return self._shaped(values, shape or ())
+        if not (size := math.prod(shape)):
+            return np.empty(shape)
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                values[name] = np.ascontiguousarray(np.broadcast_to(value, shape)).reshape(-1)
+        return self.over(values, size, size >= WORTH_COMPILING, cores()).reshape(shape)
+
+    def sizes(self, given: Mapping[str, object]) -> "Reals":
+        """The absolute value itself, on arrays."""
+        import numpy as np
+
+        with silently():
+            return np.asarray(np.abs(self._value(given)[0]))
+
+    @lazy
+    def _value(self) -> Evaluator:
+        return Evaluator(self.evaluator.given[:1], self.scopes, ONE)
 
     def at(self, values: Mapping[str, Rational], known: complex | None = None) -> float:
         """At one point, where the value may be known already."""
@@ -96,21 +110,8 @@ class Estimate:
             (_at_a_point(found, rungs) for rungs in self._ladders), self._least * abs(found[0])
         )
 
-    def _shaped(self, values: dict[str, Input], shape: tuple[int, ...]) -> "tuple[Reals, Reals]":
-        import numpy as np
-
-        if not (size := math.prod(shape)):
-            return np.empty(shape), np.empty(shape)
-        for name, value in values.items():
-            if isinstance(value, np.ndarray):
-                values[name] = np.ascontiguousarray(np.broadcast_to(value, shape)).reshape(-1)
-        sizes, errors = self.over(values, size, size >= WORTH_COMPILING, cores())
-        return sizes.reshape(shape), errors.reshape(shape)
-
-    def over(
-        self, values: Mapping[str, Input], size: int, compiled: bool, threads: int
-    ) -> "tuple[Reals, Reals]":
-        """The absolute value and its error. Arrays must be flat, contiguous and of this size."""
+    def over(self, values: Mapping[str, Input], size: int, compiled: bool, threads: int) -> "Reals":
+        """At many points. Arrays must be flat, contiguous and of this size."""
         import numpy as np
 
         evaluator = self.evaluator
@@ -119,7 +120,7 @@ class Estimate:
         sizes: Reals = np.abs(found[0])
         with np.errstate(all="ignore"):
             total = sum((_at_many(found, rungs) for rungs in self._ladders), self._least * sizes)
-        return sizes, np.where(np.isnan(sizes), np.nan, total)
+        return np.where(np.isnan(sizes), np.nan, total)
 
 
 def _at_a_point(x: Sequence[complex], rungs: _Rungs) -> float:

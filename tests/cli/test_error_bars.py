@@ -58,10 +58,15 @@ def test_run_warns_where_the_error_is_the_larger(write):
     assert found["outputs"]["series"]["error"] == math.inf and "infinite" in found["warnings"][-1]
 
 
+def test_what_rotations_leave_of_a_coupling_gives_no_warning(write):
+    model = "mode a levels 5\noutput N = npad(n(a) + 0.1*(a + a'), tol=1e-10)"
+    assert not cli("run", write(model)).stderr
+
+
 def test_a_costly_estimate_is_left_out_unless_insisted_on(write, monkeypatch):
     monkeypatch.setattr(ladders, "_ALLOWED", 0)
     result = cli("run", path := write(ZETA))
-    assert result.stdout.endswith("± not estimated\n") and "--error insists" in result.stderr
+    assert "± not estimated (too costly" in result.stdout and not result.stderr
     assert outputs(path)["zeta"]["error"] is None
     assert outputs(path, "--error")["zeta"]["error"] > 0
 

@@ -46,8 +46,8 @@ class _Energies(Matrix):
     def compute(self, i: State, j: State, k: int) -> Node:
         if i != j:
             raise NoEstimate(
-                "listed rotations do not say which couplings should stay, so a coupling has no "
-                "limit to compare with. Use npad(H, tol=…) with decouple, keep or blocks"
+                "a coupling after listed rotations has no limit: they do not say which couplings "
+                "should stay. Use npad(H, tol=…) with decouple, keep or blocks"
             )
         return self.finished.total(i, j)
 

@@ -81,9 +81,7 @@ class Listed(Method):
         if not (step.finished and last):
             return self
         if step.open_levels:
-            raise NoEstimate(
-                "listed rotations of a circuit have none. Fix its `levels`, or use tol"
-            )
+            raise NoEstimate("listed rotations need fixed `levels` for an error estimate")
         return Diagonalized(self)
 
     def run(self, problem: Problem) -> Outcome:
