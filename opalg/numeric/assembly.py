@@ -1,23 +1,50 @@
 """A tape as LLVM assembly on vectors of doubles."""
 
 import struct
-from fractions import Fraction
 from functools import reduce
 
 import numpy as np
 
 from opalg.numeric.arrays import rounded
-from opalg.numeric.point import FUNCTIONS
 from opalg.numeric.tape import MAX, Step, Tape, Terms
 from opalg.scalar.node import Op
 
 LIBM = {Op.EXP: "exp", Op.LOG: "log", Op.SIN: "sin", Op.COS: "cos", Op.ATAN: "atan"}
 # Without alignstack, spilled vectors straddle cache lines.
 ATTRIBUTES = 'noinline nounwind alignstack(64) "min-legal-vector-width"="512" "no-builtins"'
+# Whole numbers below this are doubles.
+_EXACT = 2**53
+
+#: Signs, each with the slots of its factors.
+Products = list[tuple[int, tuple[int, ...]]]
 
 
 def _literal(value: float) -> str:
     return f"splat (double 0x{struct.pack('>d', value).hex()})"
+
+
+def arranged(terms: Terms) -> tuple[float, Products, list[tuple[float, Products]]]:
+    """A sum in the order in which all machine code takes it, so that all rounds alike.
+
+    That is a constant, plain products, and then groups that are added first and scaled once.
+    """
+    offset = 0.0
+    groups: dict[float, Products] = {1.0: []}
+    for c, slots in terms:
+        small = type(c) is float or (type(c) is int and -_EXACT < c < _EXACT)
+        weight = float(c if small else rounded(c, np.float64))
+        if slots:
+            groups.setdefault(abs(weight), []).append((-1 if weight < 0 else 1, slots))
+        else:
+            offset += weight
+    plain = groups.pop(1.0)
+    if not offset and plain and plain[0][0] < 0:
+        plain.sort(key=lambda product: -product[0])
+    scaled = [
+        (weight * own[0][0], [(sign * own[0][0], slots) for sign, slots in own])
+        for weight, own in groups.items()
+    ]
+    return offset, plain, scaled
 
 
 class Assembly:
@@ -40,7 +67,6 @@ class Assembly:
         self._spilled: dict[int, int] = {}
         self._free: list[int] = []
         self._negated: dict[str, str] = {}
-        self._floats: dict[Fraction | float, float] = {}
         rows: dict[int, list[int]] = {}
         for row, slot in enumerate(tape.outputs, len(tape.inputs)):
             rows.setdefault(slot, []).append(row)
@@ -108,7 +134,8 @@ class Assembly:
     def _step(self, step: Step) -> str | float:
         op, operand = step
         if op == Op.SUM:
-            return self._sum(operand)
+            varies = any(slots for _, slots in operand)
+            return self._sum(operand) if varies else arranged(operand)[0]
         if op == Op.PARAM:
             return self._emit(f"load {self.type}, ptr {self._address(operand)}, align 8")
         if op in (Op.CONST, Op.PI):
@@ -119,11 +146,6 @@ class Assembly:
             for at, x in enumerate(map(self._read, operand)):
                 lanes[at % 4] = self._larger(x, lanes[at % 4])
             return reduce(self._larger, lanes[: len(operand)])
-        if operand in self.constants:
-            try:
-                return float(FUNCTIONS[Op(op)](self.constants[operand]))
-            except (ArithmeticError, ValueError):
-                return np.nan
         return self._function(op, self._read(operand))
 
     def _larger(self, x: str, y: str) -> str:
@@ -149,38 +171,18 @@ class Assembly:
             y = self._emit(f"insertelement {vector} {y}, double {item}, i32 {lane}")
         return y
 
-    def _sum(self, terms: Terms) -> str | float:
-        """Terms that share the size of their coefficient are added first and scaled once."""
-        offset = 0.0
-        groups: dict[float, list[tuple[bool, list[int]]]] = {1.0: []}
-        for coefficient, slots in terms:
-            weight = self._floats.get(coefficient)
-            if weight is None:
-                weight = self._floats[coefficient] = float(rounded(coefficient, np.float64))
-            varying = []
-            for slot in slots:
-                if slot in self.constants:
-                    weight *= self.constants[slot]
-                else:
-                    varying.append(slot)
-            if varying:
-                groups.setdefault(abs(weight), []).append((weight < 0, varying))
-            else:
-                offset += weight
-        total = _literal(offset) if offset else None
-        for weight, products in groups.items():
-            part, flipped = (total, False) if weight == 1 else (None, products[0][0])
-            if weight == 1 and total is None:
-                products.sort(key=lambda product: product[0])
-            for negative, varying in products:
-                part = self._accumulate(part, negative != flipped, list(map(self._read, varying)))
-            if weight == 1 or part is None:
-                total = part
-            else:
-                total = self._accumulate(
-                    total, False, [_literal(-weight if flipped else weight), part]
-                )
-        return total if total and len(groups) + len(groups[1.0]) > 1 else offset
+    def _sum(self, terms: Terms) -> str:
+        offset, plain, scaled = arranged(terms)
+        total = self._products(_literal(offset) if offset else None, plain)
+        for weight, products in scaled:
+            part = self._products(None, products)
+            total = self._accumulate(total, False, [_literal(weight), part or _literal(0.0)])
+        return total or _literal(0.0)
+
+    def _products(self, total: str | None, products: Products) -> str | None:
+        for sign, slots in products:
+            total = self._accumulate(total, sign < 0, list(map(self._read, slots)))
+        return total
 
     def _accumulate(self, total: str | None, negative: bool, factors: list[str]) -> str:
         vector, head = self.type, factors[0]

@@ -1,5 +1,6 @@
 """One piece of machine code that runs any tape, so that a new tape needs no compiler.
 
+It rounds exactly as a tape's own code does, so a value does not depend on which of them ran.
 It takes each step on a block of points that fills half the vector registers, which hides most of
 the cost of reading the step. The tape is given to it as whole numbers and coefficients.
 """
@@ -9,8 +10,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from opalg.numeric.arrays import rounded
-from opalg.numeric.assembly import ATTRIBUTES, LIBM
+from opalg.numeric.assembly import ATTRIBUTES, LIBM, Products, arranged
 from opalg.numeric.tape import MAX, Tape, Terms
 from opalg.scalar.node import Op
 
@@ -18,8 +18,8 @@ from opalg.scalar.node import Op
 VECTORS = 8
 # The place that holds 1.
 _ONE = 0
-# Whole numbers below this are doubles.
-_EXACT = 2**53
+#: A coefficient and the places of two factors.
+_Term = tuple[float, int, int]
 
 
 class _Move(IntEnum):
@@ -41,6 +41,7 @@ class Listing:
         self._code: list[int] = []
         self._weights: list[float] = []
         self._free: list[int] = []
+        self._passing: list[int] = []
         #: How many blocks of scratch space it needs.
         self.places = 1
         last, code, free = tape.last_uses(), self._code, self._free
@@ -74,24 +75,37 @@ class Listing:
         return self.places - 1
 
     def _sum(self, place: int, terms: Terms, where: list[int]) -> None:
-        own, weights, heads = [Op.SUM, place, len(terms)], [], []
-        for c, slots in terms:
-            small = type(c) is float or (type(c) is int and -_EXACT < c < _EXACT)
-            weights.append(float(c if small else rounded(c, np.float64)))
-            if len(slots) < 2:
-                own += (where[slots[0]] if slots else _ONE, _ONE)
-                continue
-            head = where[slots[0]]
-            if len(slots) > 2:
-                heads.append(self._take())
-                for slot in slots[1:-1]:
-                    self._code += (Op.SUM, heads[-1], 1, head, where[slot])
-                    self._weights.append(1)
-                    head = heads[-1]
-            own += (head, where[slots[-1]])
-        self._code += own
-        self._weights += weights
-        self._free += heads
+        offset, plain, scaled = arranged(terms)
+        own: list[_Term] = [(offset, _ONE, _ONE)] if offset or not (plain or scaled) else []
+        own += self._products(plain, where)
+        for weight, products in scaled:
+            part = self._products(products, where)
+            alone = len(part) == 1 and part[0][1] == _ONE
+            own.append((weight, _ONE, part[0][2] if alone else self._between(part)))
+        self._write(place, own)
+        self._free += self._passing
+        self._passing.clear()
+
+    def _products(self, products: Products, where: list[int]) -> list[_Term]:
+        terms: list[_Term] = []
+        for sign, slots in products:
+            head = where[slots[0]] if len(slots) > 1 else _ONE
+            for slot in slots[1:-1]:
+                head = self._between([(1, head, where[slot])])
+            terms.append((sign, head, where[slots[-1]]))
+        return terms
+
+    def _between(self, terms: list[_Term]) -> int:
+        """The place of a sum that only the current step needs."""
+        self._passing.append(place := self._take())
+        self._write(place, terms)
+        return place
+
+    def _write(self, place: int, terms: list[_Term]) -> None:
+        self._code += (Op.SUM, place, len(terms))
+        for weight, a, b in terms:
+            self._code += (a, b)
+            self._weights.append(weight)
 
 
 def module(width: int) -> str:
@@ -189,7 +203,7 @@ fetch:
   %is.sum = icmp eq i64 %op, {sum}
   br i1 %is.sum, label %sum, label %other
 sum:
-  %total = phi {block} [zeroinitializer, %fetch], [%total.next, %sum.term]
+  %total = phi {block} [splat (double -0.0), %fetch], [%total.next, %sum.term]
   %left = phi i32 [%third, %fetch], [%left.next, %sum.term]
   %term = phi ptr [%after, %fetch], [%term.next, %sum.term]
   %c.at = phi ptr [%weight, %fetch], [%c.next, %sum.term]

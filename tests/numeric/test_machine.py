@@ -3,8 +3,9 @@
 import numpy as np
 import oracle
 import pytest
-from models import DEFAULTS, zeta
+from models import DEFAULTS, EIGHT, zeta
 
+import opalg
 from opalg.numeric.arrays import Interpreter
 from opalg.numeric.machine import MachineCode
 from opalg.numeric.tape import MAX, Tape
@@ -42,3 +43,13 @@ def test_a_series_in_code_of_its_own(piece, monkeypatch):
     couplings = np.linspace(0.02, 0.06, 11)
     wanted = [oracle.resonator_zz(**DEFAULTS | {"g1": g}, order=8) for g in couplings]
     assert zeta("rswt(H, order=8)").compile()(g1=couplings) == pytest.approx(wanted, rel=1e-10)
+
+
+@pytest.mark.parametrize("result", ["rswt(H, order=8)", "rswt(H, order=4, resum=true)", EIGHT])
+def test_both_give_the_same_bits(result):
+    x = zeta(result)
+    f, couplings = (x + opalg.cos(3 * x) * x / 7).compile(), np.linspace(0.02, 0.06, 301)
+    for function in (f, x.compile()):
+        before = function(g1=couplings)
+        function._evaluator.batches(True).runner("compiled").expect(10**9)
+        assert function(g1=couplings).tobytes() == before.tobytes()
