@@ -1,12 +1,12 @@
 """A graph as a flat list, which pickles at any depth. Marks stay behind and are made anew."""
 
 import copyreg
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from opalg.scalar.covers import derived
+from opalg.scalar.covers import Cover, Shortcut
 from opalg.scalar.functions import function_mark, root_mark
-from opalg.scalar.node import IMAG, ONE, PI, ZERO, Node, Op, calls, const, dot, symbol
+from opalg.scalar.node import IMAG, ONE, PI, ZERO, Node, Op, Watch, calls, const, dot, symbol
 from opalg.scalar.walk import topological
 
 Packed = tuple[list[tuple[Any, ...]], list[int]]
@@ -17,13 +17,15 @@ _SINGLETONS = (ZERO, ONE, PI, IMAG)
 def pack(roots: Sequence[Node]) -> Packed:
     """Rows that refer to earlier rows by position, and the positions of the roots."""
     at = {node: position for position, node in enumerate(_SINGLETONS)}
-    rows, roots = [], derived(roots)
+    rows = []
     for node in topological(roots, _SINGLETONS):
         at[node] = len(at)
         terms = [(c, [at[x] for x in factors]) for c, factors in node.terms]
         args = [at[x] for x in node.args]
         factored = node.op is Op.SQRT and node.mark != function_mark(node.op, node.args[0].mark)
-        rows.append((node.op, args, terms, node.data, node.label, factored))
+        # What a cover knows stays behind, as a Hamiltonian does.
+        bare = isinstance(node.label, Cover) and type(node.label) is not Shortcut
+        rows.append((node.op, args, terms, node.data, Cover() if bare else node.label, factored))
     return rows, [at[root] for root in roots]
 
 
@@ -56,4 +58,18 @@ def unpack_one(packed: Packed) -> Node:
     return unpack(packed)[0]
 
 
+def _pack_shortcut(label: Shortcut) -> tuple[Callable[..., Shortcut], tuple[object, ...]]:
+    """A copy keeps it, and so computes the very same doubles. It cannot derive, so that is done."""
+    both = label.screens(), label.screens_alone()
+    nodes = [label.plain, *(watch.node for screens in both for watch in screens)]
+    return _unpack_shortcut, (pack(nodes), *([x.limit for x in screens] for screens in both))
+
+
+def _unpack_shortcut(packed: Packed, *limits: list[float]) -> Shortcut:
+    plain = next(nodes := iter(unpack(packed)))
+    screens, alone = ([Watch(next(nodes), limit, str) for limit in own] for own in limits)
+    return Shortcut(lambda: plain, screens.copy, alone.copy)
+
+
+copyreg.pickle(Shortcut, _pack_shortcut)
 copyreg.pickle(Node, lambda node: (unpack_one, (pack([node]),)))

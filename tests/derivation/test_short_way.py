@@ -60,8 +60,9 @@ def test_it_is_the_same_function_as_the_derivation(text):
     assert shortcuts(z) and not is_derived(z)
     assert derived([z._value.node])[0].mark == z._value.node.mark
     copy = pickle.loads(pickle.dumps(z))
-    assert not shortcuts(copy) and copy.evaluate() == pytest.approx(value, rel=1e-14)
-    assert z.gradient() == pytest.approx(copy.gradient(), rel=1e-12)
+    assert copy.evaluate() == value and copy.compile()() == z.compile()()
+    full = opalg.Quantity(Scalar(derived([copy._value.node])[0], z._value.origin))
+    assert z.gradient() == pytest.approx(full.gradient(), rel=1e-12)
 
 
 @pytest.mark.parametrize("order", [4, 5, 8, 9])
@@ -129,3 +130,11 @@ def test_one_point_gets_the_message_of_the_derivation():
         verdicts.append(full.explain(point, full.at(point), 0))
         assert short.explain(point, short.at(point), 0) == verdicts[-1]
     assert len(set(verdicts)) > 20 and (None, None) in verdicts
+
+
+def test_a_copy_keeps_its_doubts_and_has_no_estimate():
+    copy = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(zeta("rswt(H, order=4)")))))
+    with pytest.warns(opalg.OpalgWarning, match=r"\|011> and \|020>"):
+        copy.evaluate(Delta1=-0.301)
+    with pytest.raises(opalg.OpalgError, match="pickle"):
+        copy.error()
