@@ -42,6 +42,7 @@ from opalg.api.operators import Effective, Operator
 from opalg.api.passes import *  # noqa: F403
 from opalg.api.quantity import Quantity
 from opalg.api.results import at_order, coefficient, normal_ordered, pauli, rewrite, transform, zz
+from opalg.api.spectra import spectrum
 from opalg.api.sweeps import sweep
 from opalg.bounds import limits
 from opalg.errors import LimitError, ModelError, OpalgError, OpalgWarning, ParameterError, PoleError
@@ -111,6 +112,7 @@ __all__ = [
     "save_graph",
     "sin",
     "small",
+    "spectrum",
     "spin",
     "spins",
     "sqrt",

@@ -92,7 +92,7 @@ def _of_phase(mode: Mode, form: Linear) -> Wave | None:
 
 
 def _of_boson(mode: Mode, form: Linear) -> Wave | None:
-    if not isinstance(mode, Boson) or not form.keys() <= {(1, 0), (0, 1)}:
+    if type(mode) is not Boson or not form.keys() <= {(1, 0), (0, 1)}:
         return None
     rate = form.get((1, 0), ZERO)
     if form.get((0, 1), ZERO).mark != scale(-1, conj(rate)).mark:

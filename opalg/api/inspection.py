@@ -150,4 +150,4 @@ def survey(X: Linear) -> Survey | None:
 
 def surveyed(survey: Survey, X: object) -> bool:
     """Whether the survey is that of this operator."""
-    return isinstance(X, Operator) and X._value.terms is survey.H.polynomial
+    return isinstance(X, Operator) and X._value.terms is survey.written

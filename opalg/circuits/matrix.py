@@ -10,6 +10,7 @@ from opalg.algebra.subsystems.wave import Displacement
 from opalg.bounds import limits
 from opalg.circuits.pieces import Local, Piece
 from opalg.circuits.spectrum import Own
+from opalg.errors import ModelError
 from opalg.fock.basis import Basis
 from opalg.fock.labels import Label, Stage
 from opalg.fock.matrix import Matrix
@@ -123,6 +124,10 @@ class InLevels(Matrix):
         limits.check("operations", self._spent, "writing out this circuit's couplings", advice)
 
     def _ends(self, mode: Mode, operator: _Dense, level: int) -> Iterable[int]:
+        if not mode.levels and mode not in self.sizes:
+            raise ModelError(
+                f"this needs a fixed number of levels of {mode.name}: give it `levels`"
+            )
         levels = range(mode.levels or self.sizes[mode])
         if not isinstance(operator, Local):
             return levels

@@ -28,9 +28,6 @@ from opalg.scalar.node import (
 )
 from opalg.units import as_typed
 
-# A node gets at least the levels that hold all but this share of what its couplings excite.
-_LEAK = 1e-4
-
 
 def default_of(parameter: Parameter) -> float:
     """Its default, which it must have."""
@@ -47,7 +44,7 @@ class Spectrum(Kernel):
     ("slope", level, input, key) is a derivative.
     """
 
-    has_symbols = True
+    has_symbols = untruncated = True
 
     def __init__(self, shape: Shape) -> None:
         self.shape, self.title = shape, f"the spectrum of {shape.name}"
@@ -126,7 +123,7 @@ def _read(levels: Levels, key: Key, count: int, tables: dict[Hashable, Numbers])
         element = tables[at, operator][:, i, j]
         return element.imag if imaginary else element.real
     if name == "needed":
-        return levels.needed(rest[0], level, _LEAK)
+        return levels.needed(rest[0], level, rest[1])
     if name == "closeness":
         return levels.closeness(level)
     return np.full(len(levels.energies), float(levels.size))

@@ -14,6 +14,7 @@ from opalg.cli.design import emit, solve, sweep
 from opalg.cli.graphs import explain, graph
 from opalg.cli.repeats import Command
 from opalg.cli.run import run
+from opalg.cli.spectrum import spectrum
 
 app = typer.Typer(
     add_completion=False,
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (run, check, graph, explain, sweep, solve, emit):
+for _command in (run, check, graph, explain, sweep, spectrum, solve, emit):
     app.command(cls=Command)(reporting(_command))
 
 

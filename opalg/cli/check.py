@@ -28,7 +28,7 @@ def check(
     """Validate a model, and summarize its modes, terms, symmetries and near resonances."""
     model = open_model(file, settings)
     warn_of_missing_outputs(model)
-    hamiltonians = _hamiltonians(model)
+    hamiltonians = hamiltonians_of(model)
     for name, H in hamiltonians.items():
         with located(model, name):
             H.check_hermitian()
@@ -65,7 +65,7 @@ def _modes(model: Model) -> str:
     return _listed([x.name + f" ({x.description})" * bool(x.description) for x in modes])
 
 
-def _hamiltonians(model: Model) -> dict[str, Survey]:
+def hamiltonians_of(model: Model) -> dict[str, Survey]:
     """The operators that passes were given, or else the one called H."""
     operators = {name: x for name, x in model.items() if isinstance(x, Operator)}
     found: dict[Survey, Place] = {}
@@ -81,6 +81,18 @@ def _hamiltonians(model: Model) -> dict[str, Survey]:
     return named
 
 
+def _show_nodes(H: Survey, unit: str) -> None:
+    if nodes := H.nodes():
+        rows = [
+            [x.name, x.kind, x.basis, str(x.levels), ", ".join(number(f, 7) for f in x.transitions)]
+            for x in nodes
+        ]
+        print()
+        print_table(
+            [["node", "phase", "basis", "levels", f"E1 - E0, E2 - E0, …{unit}"], *rows], "  "
+        )
+
+
 def _describe(name: str, H: Survey, top: int, unit: str) -> None:
     orders = H.terms_by_order()
     counts = ", ".join(f"{count} of order {order}" for order, count in orders.items())
@@ -91,6 +103,7 @@ def _describe(name: str, H: Survey, top: int, unit: str) -> None:
     ]
     print_table(rows, "  ")
     try:
+        _show_nodes(H, unit)
         collisions = H.collisions()[:top]
     except ParameterError as fault:
         print(f"  coupling/gap ratios are left out: {fault}")

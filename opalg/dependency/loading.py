@@ -13,13 +13,14 @@ from opalg.symbolic.naming import RESERVED, python_name
 from opalg.symbolic.parsing import ParsedFormula
 
 FORMAT = "opalg-graph"
-VERSION = 1
+#: Version 2 adds parameters that `depends` on others. A graph with none is written as 1.
+VERSIONS = (1, 2)
 
 #: What NetworkX and json hold for a node, an edge or a whole graph.
 Attributes = dict[str, Any]
 
 _TYPES: dict[str, type] = dict.fromkeys(("kind", "label", "latex", "bra", "ket", "pass"), str)
-_TYPES |= {"order": int, "position": int, "iteration": int}
+_TYPES |= {"depends": str, "order": int, "position": int, "iteration": int}
 
 
 class SavedLabel(NamedTuple):
@@ -95,9 +96,9 @@ def read_json(text: str, file: str) -> SavedGraph:
         or not isinstance(data.get("nodes"), list)
     ):
         raise ModelError(f"{file} is not a graph that `opalg graph` wrote")
-    if header.get("version") != VERSION:
+    if header.get("version") not in VERSIONS:
         raise ModelError(
-            f"{file} has format version {header.get('version')!r}, and this opalg reads {VERSION}"
+            f"{file} has format version {header.get('version')!r}, and this opalg reads 1 and 2"
         )
     nodes: dict[str, Attributes] = {}
     for at, node in enumerate(data["nodes"], 1):

@@ -16,7 +16,7 @@ from opalg.numeric.point import Point
 from opalg.numeric.program import Program
 from opalg.scalar.covers import derived
 from opalg.scalar.marks import Rational
-from opalg.scalar.node import Node, Op, dot
+from opalg.scalar.node import Node, Op, StandIn, dot
 from opalg.scalar.scope import merged, unit_of
 from opalg.scalar.walk import parameters, topological
 from opalg.symbolic.closed import stepwise
@@ -69,6 +69,9 @@ def _record(outputs: Mapping[str, Node], detail: str) -> "nx.DiGraph[str]":
             )
         ids[parameter.name] = identifier(parameter.name, taken)
         graph.add_node(ids[parameter.name], kind="parameter", **_written(parameter.name))
+        if isinstance(parameter, StandIn) and parameter.meaning:
+            names_used = (x.name for x in parameters([parameter.meaning]))
+            graph.nodes[ids[parameter.name]]["depends"] = " ".join(names_used)
         if (value := parameter.default) is not None:
             point[parameter.name] = value
             graph.nodes[ids[parameter.name]]["value"] = float(value)

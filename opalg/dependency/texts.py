@@ -4,7 +4,7 @@ import json
 
 import networkx as nx
 
-from opalg.dependency.loading import FORMAT, VERSION, Attributes
+from opalg.dependency.loading import FORMAT, VERSIONS, Attributes
 
 # Graphviz reads at most 16,384 bytes in one piece, and a character takes up to four.
 _DOT_LINE = 4000
@@ -19,7 +19,8 @@ def plain(attributes: Attributes) -> Attributes:
 
 
 def _header(graph: "nx.DiGraph[str]") -> Attributes:
-    return {"format": FORMAT, "version": VERSION} | graph.graph
+    version = VERSIONS[any("depends" in node for node in graph.nodes.values())]
+    return {"format": FORMAT, "version": version} | graph.graph
 
 
 def to_json(graph: "nx.DiGraph[str]") -> str:

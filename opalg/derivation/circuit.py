@@ -25,7 +25,7 @@ from opalg.fock.projection import Term
 from opalg.numeric.point import Point
 from opalg.passes.guarantees import Guarantee
 from opalg.scalar.grading import Grader
-from opalg.scalar.node import ONE, Node
+from opalg.scalar.node import ONE, ZERO, Node
 from opalg.scalar.walk import parameters
 from opalg.threads import lazy
 
@@ -67,7 +67,9 @@ class Circuit(Leaf):
         ]
         small = any(grade.orders.get(x) for x in parameters(wave.rate for wave in waves))
         self.complete = grade.complete and alone.complete and not (small and grade.through is None)
-        self._found, self._origin = found, self
+        #: The operator as it was written, before any Taylor series.
+        self.origin = self
+        self._found = found
         self.has_nodes = any(piece.nodes for piece in found)
         self.unsettled = self.has_nodes or any(mode.levels is None for mode in self.support)
         self.pieces = [self._lifted(x) for x in found if not (lift and _is_own(x))]
@@ -180,39 +182,48 @@ class Circuit(Leaf):
         """The operator in these levels, unless it has some."""
         if self.lift or self.frame is not None:
             return self
-        found = Circuit(self._origin.polynomial, self.space, False, Grader(self.orders), frame)
+        found = Circuit(self.origin.polynomial, self.space, False, Grader(self.orders), frame)
         _ = found.own
         return found
 
     def graded_by(self, grade: Grader) -> Leaf:
-        origin = self._origin
+        origin = self.origin
         if grade.through is None:
             return Circuit(origin.polynomial, self.space, self.lift, grade, self.frame)
         terms = with_small_waves_expanded(origin.polynomial, grade, grade.through)
         if not holds_waves(terms):
             return Expanded(terms, origin, grade)
         found = Circuit(terms, self.space, self.lift, grade, self.frame)
-        found._origin, found.complete = origin, False
+        found.origin, found.complete = origin, False
         return found
 
     def own_nodes(self) -> Iterable[Node]:
-        return _numbers(self._origin.polynomial)
+        borrowed = (x for own in (self.frame or {}).values() for x in own.args)
+        return [*_numbers(self.origin.polynomial), *borrowed]
+
+    def fixed_modes(self) -> frozenset[Mode]:
+        return frozenset()
 
     def replacing(
         self, modes: Mapping[Mode, Mode], nodes: Mapping[Node, Node], space: Space
     ) -> Leaf:
         def twin(mode: Mode) -> Mode:
-            if isinstance(mode, Wave):
-                return type(mode)(twin(mode.base), nodes.get(mode.rate, mode.rate))
-            return modes.get(mode, mode)
+            if not isinstance(mode, Wave):
+                return modes.get(mode, mode)
+            return type(mode)(twin(mode.base), nodes.get(mode.rate, mode.rate))
 
         terms = {
             tuple((twin(mode), p, q) for mode, p, q in monomial): nodes.get(x, x)
-            for monomial, x in self._origin.polynomial.items()
+            for monomial, x in self.origin.polynomial.items()
+            if nodes.get(x) is not ZERO
         }
-        grade = self._grader(_numbers(terms))
-        found = Circuit(terms, space, self.lift, Grader(grade.orders), self.frame)
-        return found if grade.through is None else found.graded_by(grade)
+        frame = self.frame and {
+            node: own._replace(args=tuple(nodes.get(x, x) for x in own.args))
+            for node, own in self.frame.items()
+        }
+        orders = self._grader(_numbers(terms)).orders
+        found = Circuit(terms, space, self.lift, Grader(orders), frame)
+        return found if self.through is None else found.expanded(self.through)
 
     def check_hermitian(self) -> None:
         if (term := self.unmatched) is not None:

@@ -91,7 +91,9 @@ class DressedEnergies:
             args += own.args if own else ()
             moves = [(p - q, x.order) for x in pieces for m, p, q in x.rest if m == mode and p > q]
             size = self._size(mode, top, moves, sizes)
-            axes.append(Axis(mode, size, own.kernel.shape if own else None, min(top + 2, size)))
+            axes.append(
+                Axis(mode, size, own.kernel.shape if own else None, min(max(top + 2, 4), size))
+            )
         for piece in pieces:
             factors: list[Factor] = [(modes.index(m), x) for m, x in piece.nodes]
             factors += [(modes.index(m), (p, q)) for m, p, q in piece.rest]

@@ -131,6 +131,16 @@ def _of_circuit(
     return unsettled(recipe, elements, again)
 
 
+def outline(recipe: Recipe, top: int) -> Recipe:
+    """A recipe with a matrix, whose elements up to the level `top` vanish where these do."""
+    if not recipe.unsettled:
+        return recipe
+    with importing:
+        from opalg.derivation import unsettled
+
+    return unsettled.outline(recipe, top)
+
+
 def read_elements(recipe: Recipe, elements: Sequence[Element]) -> Node:
     """A weighted sum of elements."""
     return reading(recipe, elements, partial(_sum, elements))

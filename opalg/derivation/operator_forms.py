@@ -12,7 +12,7 @@ from opalg.algebra.polynomial import Polynomial
 from opalg.algebra.space import Space
 from opalg.algebra.subsystems.mode import Finite, Ladder, Mode
 from opalg.bounds import limits
-from opalg.derivation.elements import read_elements
+from opalg.derivation.elements import outline, read_elements
 from opalg.derivation.frames import passes_in, series_order
 from opalg.derivation.history import one_of_many, remembered
 from opalg.derivation.lock import deriving
@@ -43,6 +43,11 @@ def number_ordered(recipe: Recipe, basis: Basis = _SYMBOLIC) -> Polynomial:
 
     The variables of f are the `variable` of each mode, as it is at that place in the product.
     """
+    if recipe.unsettled:
+        raise ModelError(
+            "a circuit has no closed form for all its levels. Use normal_ordered or pauli, or "
+            "read elements"
+        )
     if not is_one_operator(recipe):
         raise ModelError(
             "this does not treat all states alike, and so is not one operator. That needs rswt or "
@@ -120,7 +125,7 @@ def normal_ordered(X: Operand, degree: int, among: Sequence[Mode] | None = None)
     <p|H|q> is the first element that a†^p a^q reaches, so the coefficients follow one by one.
     """
     recipe, basis, pairs = X.recipe(), Basis(), set[tuple[State, State]]()
-    matrix = recipe.matrix(basis)
+    matrix = outline(recipe, degree).matrix(basis)
     for low in _low_states(recipe.space.modes if among is None else among, degree // 2):
         for other in matrix.neighbours(low) | {low}:
             if _quanta(low) + _quanta(other) <= degree:

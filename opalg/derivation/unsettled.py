@@ -1,11 +1,13 @@
 """A reading whose numbers of levels are left open until the parameters have values."""
 
+import math
 import weakref
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from fractions import Fraction
 from typing import cast
 
 from opalg.algebra.subsystems.mode import Mode, serials
+from opalg.bounds import limits
 from opalg.circuits.bases import Reals
 from opalg.circuits.spectrum import Own
 from opalg.derivation.circuit import Circuit, circuits_in, sized
@@ -36,6 +38,8 @@ Read = Callable[[Sequence[Element], Recipe], Node]
 
 # Rounding, as a share of the coefficients: in a series, in eigenvalues, and in eigenvectors.
 _IN_SERIES, _IN_VALUES, _IN_VECTORS = (Fraction(1, 10**n) for n in (18, 15, 13))
+# A node gets at least the levels that hold all but this share of what its couplings excite.
+_LEAK = 1e-4
 _KEPT_SIZES = 6
 _sized: "weakref.WeakKeyDictionary[Recipe, dict[Hashable, Recipe]]" = weakref.WeakKeyDictionary()
 
@@ -48,6 +52,12 @@ def with_sizes(recipe: Recipe, sizes: Sizes) -> Recipe:
             del known[next(iter(known))]
         known[key] = sized(recipe, dict(sizes))
     return known[key]
+
+
+def outline(recipe: Recipe, top: int) -> Recipe:
+    """The recipe with enough levels to tell which of its elements up to `top` can be non-zero."""
+    size = top + 1 if is_bare(recipe) else rung_above(top + 1)
+    return with_sizes(recipe, {mode: size for mode in recipe.support if mode.levels is None})
 
 
 def unsettled(recipe: Recipe, elements: Sequence[Element], read: Read) -> Node:
@@ -79,7 +89,7 @@ def unsettled(recipe: Recipe, elements: Sequence[Element], read: Read) -> Node:
     return (vacuum and recipe.vacuum_energy) or Unsettled(recipe, elements, read).node()
 
 
-def _is_bare(recipe: Recipe) -> bool:
+def is_bare(recipe: Recipe) -> bool:
     """Whether its elements are those of one operator, and so pass through no other level."""
     if isinstance(recipe, Carried) and not passes_in(recipe):
         recipe = recipe.sources[1]
@@ -122,7 +132,7 @@ class Unsettled(Open):
         ]
         self._pieces = [x for leaf in self._circuits for x in leaf.within(self._modes)]
         endless = any(x.method.order is None for x in steps) or not steps
-        bare = _is_bare(recipe)
+        bare = is_bare(recipe)
         displaced = {mode for leaf in self._circuits for mode in leaf.displaced}
         nodes = {mode for mode, _ in self._own}
         self.least = {
@@ -131,6 +141,10 @@ class Unsettled(Open):
             if mode.levels is None and (endless or mode in nodes or mode in displaced)
         }
         self.parameters = [x for x in parameters(self._numbers()) if not x.regulator]
+        # What an estimate may spend is counted now, as its values are found only later.
+        solved = self._clusters if self._short else [self._modes]
+        states = sum(math.prod(mode.levels or 7 for mode in modes) for modes in solved)
+        limits.check_allowance("operations", states // 8 if self._short else 100 * states)
         self._graphs: dict[Hashable, dict[Key, Node]] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -153,11 +167,7 @@ class Unsettled(Open):
         others = (
             x for x in self.recipe.walk() if isinstance(x, Leaf) and not isinstance(x, Circuit)
         )
-        given = [
-            x
-            for leaf in others
-            for x in (*leaf.coefficients(), *getattr(leaf, "given", {}).values())
-        ]
+        given = [x for leaf in others for x in leaf.own_nodes()]
         given += [x for leaf in self._circuits if leaf.displaced for x in leaf.coefficients()]
         return [
             *given,
@@ -213,7 +223,7 @@ class Unsettled(Open):
     def first_sizes(self, args: tuple[Node, ...]) -> list[tuple[Mode, Node]]:
         used = dict.fromkeys(pair for piece in self._pieces for pair in piece.nodes)
         return [
-            (mode, self._in(args, own.result("needed", self._tops.get(mode, 0), operator)))
+            (mode, self._in(args, own.result("needed", self._tops.get(mode, 0), operator, _LEAK)))
             for mode, own in self._own
             for node, operator in (used if mode in self.least else ())
             if node == mode

@@ -51,10 +51,15 @@ def _is_quick(value: Value) -> bool:
     """Whether a formula can be found in the blink that showing a value may take."""
     if isinstance(value, Scalar):
         order = topological(derived([value.node]))
-        return len(order) < 1000 and not any(node.op is Op.CALL for node in order)
+        kernels = (node.data[0] for node in order if node.op is Op.CALL)
+        return len(order) < 1000 and all(x.has_symbols and not x.unsettled for x in kernels)
     if isinstance(value, Explicit):
         return len(value.terms) <= 300 and len(topological(derived([*value.terms.values()]))) < 3000
-    return value.made.order is not None and value.made.order + len(value.space.modes) <= 7
+    return (
+        not value.made.unsettled
+        and value.made.order is not None
+        and value.made.order + len(value.space.modes) <= 7
+    )
 
 
 def scalar_repr(x: Scalar, formula: Formula) -> str:

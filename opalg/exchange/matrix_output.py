@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 from opalg.algebra.space import Space
 from opalg.algebra.subsystems.mode import Mode
 from opalg.bounds import limits
-from opalg.derivation.elements import read
+from opalg.derivation.combinations import Product
+from opalg.derivation.elements import outline, read, read_elements
+from opalg.derivation.frames import Pass
 from opalg.derivation.leaves import Numerical
 from opalg.derivation.lock import deriving
 from opalg.derivation.values import Operand
@@ -62,16 +64,23 @@ def to_sparse(X: Operand, given: Mapping[str, object], rows: Rows) -> "sparse.cs
     index, basis = {state: at for at, state in enumerate(states)}, Basis()
     if len(index) < len(states):
         raise ModelError("a state is listed twice")
-    if states and (numbers := recipe.matrix(basis).numbers(states)) is not None:
+    matrix_of = outline(recipe, max((k for state in states for _, k in state), default=0))
+    # Only a pass, or a product, takes an element of a circuit through levels that must converge.
+    converged = recipe.unsettled and any(isinstance(x, Pass | Product) for x in recipe.walk())
+    if converged:
+        limits.check("operations", 100 * len(states) ** 2, "converging each element of this matrix")
+    if states and (numbers := matrix_of.matrix(basis).numbers(states)) is not None:
         Evaluator([], X.origin.scopes).one_point(given)
         return numbers
-    neighbours, entries = recipe.matrix(basis).neighbours, {}
+    neighbours, entries = matrix_of.matrix(basis).neighbours, {}
     signs = {state: listing_sign(state, recipe.space) for state in states}
     # The neighbours of a state in a large array can take far longer to list than a block to read.
     few = len(states) <= _FEW_STATES and any(isinstance(x, Numerical) for x in recipe.walk())
     for i in states:
         for j in sorted(states if few else (neighbours(i) | {i}) & index.keys()):
-            if (node := read(recipe, [(signs[i] * signs[j], i, j)], basis)) is not ZERO:
+            wanted = [(signs[i] * signs[j], i, j)]
+            node = read_elements(recipe, wanted) if converged else read(matrix_of, wanted, basis)
+            if node is not ZERO:
                 entries[index[i], index[j]] = node
         limits.check("terms", len(entries), "the number of entries in this matrix")
     nodes = list(entries.values())

@@ -17,6 +17,12 @@ class Cover:
     kind = identifier = text = latex = "cover"
 
 
+class LastChange:
+    """The label of a root that stands for how far the last raise of levels moved the node below."""
+
+    kind = identifier = text = latex = "change"
+
+
 class Shortcut(Cover):
     """The node below has the value of a derivation in fewer steps, and that is made on demand."""
 

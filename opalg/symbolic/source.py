@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from opalg.errors import ModelError
 from opalg.numeric.point import FUNCTIONS
 from opalg.numeric.tape import Tape, Terms, record
-from opalg.scalar.node import ZERO, Node, Op, Parameter
+from opalg.scalar.node import ZERO, Node, Op, Parameter, StandIn
 from opalg.scalar.simplify import real_parts
+from opalg.scalar.walk import parameters
 from opalg.symbolic.c_names import FLOAT_SUFFIXES, ascii_name, reserved
 from opalg.symbolic.naming import identifier
 
@@ -18,6 +19,13 @@ _WARNING = [
 _TERMS_A_LINE = 6
 _C_CALLED = "sqrt exp log sin cos atan fabs".split()
 _PYTHON_WORDS = ("np", "abs", "next", "hasattr", "__debug__")
+
+
+def _warning(used: Sequence[Parameter]) -> list[str]:
+    leaves = [x for x in used if isinstance(x, StandIn) and x.meaning]
+    behind = ", ".join(x.name for x in parameters(filter(None, (x.meaning for x in leaves))))
+    follow = [f"The circuit's own numbers, such as {x.name}, are arguments." for x in leaves[:1]]
+    return _WARNING + follow + [f"They do not follow {behind}: give them anew."] * bool(behind)
 
 
 def _python_call(op: Op, x: str) -> str:
@@ -110,7 +118,7 @@ def python_source(root: Node, name: str, known: Sequence[Parameter], note: str) 
         [
             f'"""{name}{note}, written by opalg. Arrays of NumPy or jax.numpy broadcast.',
             "",
-            *_WARNING,
+            *_warning(used),
             '"""',
         ],
     )
@@ -144,7 +152,7 @@ def c_source(root: Node, name: str, known: Sequence[Parameter], note: str) -> st
     )
     comment = [
         f"{name}{note}, written by opalg.",
-        *_WARNING,
+        *_warning(used),
         *[f"Defaults: {defaults}"] * bool(defaults),
     ]
     text = ["/* " + "\n * ".join(comment) + "\n */"]

@@ -13,8 +13,9 @@ from opalg.derivation.ladders import Budget, ladders
 from opalg.derivation.values import Scalar
 from opalg.errors import PoleError, silently
 from opalg.numeric.program import Input
+from opalg.scalar.covers import LastChange
 from opalg.scalar.marks import Rational
-from opalg.scalar.node import ONE, Node
+from opalg.scalar.node import ONE, Node, named
 from opalg.scalar.walk import is_unsettled, topological
 from opalg.threads import lazy
 from opalg.trust.evaluator import WORTH_COMPILING, Evaluator, cores
@@ -31,6 +32,7 @@ _MARGIN = 2
 _FAINT_TERM, _FAINT_CHANGE = 1e-8, 1e-3
 _FAINT_RATIO = 0.5
 # Levels that opalg chooses are raised until they change the value by less than this part of it.
+# Where that fails or rounding stops it, the last change counts.
 _SETTLED = 1e-8
 
 
@@ -67,7 +69,8 @@ class Estimate:
         self._least = _SETTLED * is_unsettled(topological([start]))
         self.scopes = value.origin.scopes
         # A constant stands in for the roots in matters of trust, so nothing is watched.
-        self.evaluator = Evaluator([x for _, x in roots.values()], self.scopes, ONE)
+        nodes = [x for _, x in roots.values()] + [named(start, LastChange())] * bool(self._least)
+        self.evaluator = Evaluator(nodes, self.scopes, ONE)
 
     @property
     def is_zero(self) -> bool:
@@ -106,9 +109,8 @@ class Estimate:
         found = self.evaluator.at(values).values
         if cmath.isnan(found[0]):
             raise PoleError("this has no value here, and so no error")
-        return sum(
-            (_at_a_point(found, rungs) for rungs in self._ladders), self._least * abs(found[0])
-        )
+        left = max(self._least * abs(found[0]), _MARGIN * abs(found[-1])) if self._least else 0.0
+        return sum((_at_a_point(found, rungs) for rungs in self._ladders), left)
 
     def over(self, values: Mapping[str, Input], size: int, compiled: bool, threads: int) -> "Reals":
         """At many points. Arrays must be flat, contiguous and of this size."""
@@ -119,7 +121,10 @@ class Estimate:
         found = evaluator.batches(compiled)(inputs, size, compiled, threads).values
         sizes: Reals = np.abs(found[0])
         with np.errstate(all="ignore"):
-            total = sum((_at_many(found, rungs) for rungs in self._ladders), self._least * sizes)
+            left = self._least * sizes
+            if self._least:
+                left = np.fmax(left, _MARGIN * np.abs(found[-1]))
+            total = sum((_at_many(found, rungs) for rungs in self._ladders), left)
         return np.where(np.isnan(sizes), np.nan, total)
 
 

@@ -6,8 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import TypedDict
 
-from opalg.derivation.frames import Pass
+from opalg.derivation.elements import outline, read_elements
+from opalg.derivation.frames import Pass, passes_in
 from opalg.derivation.lock import deriving
+from opalg.derivation.recipe import Recipe
 from opalg.derivation.values import Derived
 from opalg.errors import LimitError, ModelError, ParameterError, PoleError
 from opalg.fock.basis import Basis
@@ -104,7 +106,7 @@ def report(result: Derived, given: Mapping[str, object], whole: bool) -> Report:
         return float(value)
 
     found, point = None, Point(value_of)
-    for step in result.made.changes():
+    for step in _with_levels(result.made).changes():
         if not isinstance(step, Pass):
             raise ModelError("a rewritten result has no report. Ask the result before `rewrite`")
         outcome = step.outcome(Basis())
@@ -114,6 +116,17 @@ def report(result: Derived, given: Mapping[str, object], whole: bool) -> Report:
         found = Report(step.method.name, **vars(outcome.work), **figures, previous=found)  # type: ignore[arg-type]
     if found is None:
         raise ModelError("no pass made this, so it has no report")
+    return found
+
+
+def _with_levels(recipe: Recipe) -> Recipe:
+    """A circuit with a few levels above the states that were read, and those read again."""
+    if not recipe.unsettled:
+        return recipe
+    states = sorted({state for step in passes_in(recipe) for state in step.states_read})
+    found = outline(recipe, 2 + max((k for state in states for _, k in state), default=0))
+    for state in states:
+        read_elements(found, [(1, state, state)])
     return found
 
 

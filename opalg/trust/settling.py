@@ -21,7 +21,7 @@ from opalg.numeric.point import Point
 from opalg.numeric.program import PointResult
 from opalg.scalar import marks
 from opalg.scalar.arithmetic import add, multiply
-from opalg.scalar.covers import derived
+from opalg.scalar.covers import LastChange, covered, derived
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import IMAG, ONE, Kernel, KernelInputs, Key, Node, Op, Watch, calls, symbol
 from opalg.scalar.walk import parameters, topological
@@ -61,8 +61,9 @@ class _Doubting(Convergence):
 
 
 class Settling(Kernel):
-    """Its inputs are 1 and the parameters. A key is "real", "imaginary" or "doubt", and a root.
+    """Its inputs are 1 and the parameters. A key is a name and a root.
 
+    The names are "real", "imaginary", "change" and "doubt".
     The root `speaker` is doubted wherever any has not converged.
     """
 
@@ -85,6 +86,10 @@ class Settling(Kernel):
             found.append(real if root.real else add(real, multiply(IMAG, imaginary)))
         return found
 
+    def change(self, n: int) -> Node:
+        """How far the last rung moved a root."""
+        return calls(self, (ONE, *map(symbol, self.parameters)), [("change", n)])[0]
+
     def _at(self, values: Values) -> Outcome:
         if (last := self._last) is None or last[0] != values:
             last = self._last = values, self.convergence.climb(values, 1)
@@ -97,6 +102,8 @@ class Settling(Kernel):
         return np.concatenate([[self._read(x, *key) for key in asked] for x in runs], axis=1)
 
     def _read(self, found: Outcome, what: str, n: int) -> Reals:
+        if what == "change":
+            return np.where(found.crossed[n], np.abs(found.values[n]), found.changes[n])
         if what != "doubt":
             return found.values[n].real if what == "real" else found.values[n].imag
         failed = found.unconverged | found.crossed
@@ -187,9 +194,12 @@ def settled(
 ) -> tuple[list[Node], Node | None, Settling]:
     """The roots and what is watched for them, with a kernel's results for those that are open."""
     given = [*roots, *([] if watched is None else [watched])]
-    places = [at for at, root in enumerate(given) if open_results([root])]
+    changes = {at: covered(x) for at, x in enumerate(given) if isinstance(x.label, LastChange)}
+    places = [at for at, root in enumerate(given) if at not in changes and open_results([root])]
     speaker = len(places) - 1 if places[-1] == len(roots) else None
     kernel = Settling(derived([given[at] for at in places]), speaker, make)
+    for at, node in changes.items():
+        given[at] = kernel.change([given[n].mark for n in places].index(node.mark))
     for at, node in zip(places, kernel.nodes(), strict=True):
         given[at] = node
     return given[: len(roots)], None if watched is None else given[-1], kernel

@@ -3,12 +3,13 @@
 import itertools
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from opalg.algebra.monomial import Monomial, changes
 from opalg.algebra.subsystems.mode import Mode
-from opalg.derivation.leaves import Plain
+from opalg.derivation.leaves import Leaf, Plain
 from opalg.derivation.values import Explicit, Operand
 from opalg.errors import ParameterError, PoleError
 from opalg.fock.basis import Basis
@@ -16,6 +17,11 @@ from opalg.fock.states import State, ket_text
 from opalg.numeric.point import Point
 from opalg.scalar.arithmetic import subtract
 from opalg.scalar.node import ZERO, Parameter
+from opalg.threads import importing
+from opalg.trust.summaries import Collision, NodeSummary
+
+if TYPE_CHECKING:
+    from opalg.trust.circuit_survey import CircuitSurvey
 
 #: A mode's level, as (mode, 0); or whether a qudit is in the level k, as (mode, k).
 Count = tuple[Mode, int]
@@ -23,30 +29,31 @@ Weights = dict[Count, Fraction]
 
 
 @dataclass(frozen=True)
-class Collision:
-    """Two directly coupled states."""
-
-    states: tuple[str, str]
-    coupling: float
-    gap: float
-
-    @property
-    def ratio(self) -> float:
-        """Coupling over gap."""
-        return self.coupling / abs(self.gap) if self.gap else math.inf
-
-
-@dataclass(frozen=True)
 class Survey:
     """The questions that can be put to one Hamiltonian."""
 
-    H: Plain
+    H: Leaf
+    #: The terms as they were written.
+    written: object = field(compare=False)
+    circuit: "CircuitSurvey | None" = field(default=None, compare=False)
 
     @staticmethod
     def of(X: Operand) -> "Survey | None":
         """That of an operator, or of the one that a result was made from, if it is one."""
         H = X.recipe() if isinstance(X, Explicit) else X.made.sources[0]
-        return Survey(H) if isinstance(H, Plain) else None
+        if type(H) is Plain:
+            return Survey(H, H.polynomial)
+        if not isinstance(H, Leaf) or not hasattr(H, "origin"):
+            return None
+        with importing:
+            from opalg.derivation.circuit import Circuit
+            from opalg.trust.circuit_survey import CircuitSurvey
+
+        return Survey(H, H.origin.polynomial, CircuitSurvey(H) if isinstance(H, Circuit) else None)
+
+    def nodes(self) -> list[NodeSummary]:
+        """Those of a circuit, at the defaults."""
+        return self.circuit.nodes() if self.circuit else []
 
     def check_hermitian(self) -> None:
         """Raise if it is not Hermitian."""
@@ -54,17 +61,19 @@ class Survey:
 
     def terms_by_order(self) -> dict[int, int]:
         """How many normal-ordered terms each order has."""
-        return dict(sorted(Counter(term.order for term in self.H.terms.all).items()))
+        return dict(sorted(Counter(term.order for term in self.H.own_terms()).items()))
 
     def conserved(self) -> list[str]:
         """Independent weighted sums of occupations that it conserves, and parity if another."""
-        moves = [move for monomial in self.H.polynomial if (move := changes(monomial))]
+        monomials = [term.monomial for term in self.H.own_terms()]
+        monomials += self.circuit.monomials() if self.circuit else []
+        moves = [move for monomial in monomials if (move := changes(monomial))]
         counts = [
             (mode, k)
             for mode in self.H.space.modes
             for k in (range(1, mode.levels or 0) if mode.sharp else [0])
         ]
-        rows = [row for monomial in self.H.polynomial if (row := _changed_counts(monomial))]
+        rows = [row for monomial in monomials if (row := _changed_counts(monomial))]
         found = [_weights_text(weights) for weights in _null_space(rows, counts)]
         totals = {sum(move.values()) for move in moves}
         if totals - {0} and all(total % 2 == 0 for total in totals):
@@ -73,10 +82,14 @@ class Survey:
 
     def collisions(self) -> list[Collision]:
         """Couplings out of each term's states of up to two quanta, by coupling over gap."""
+        found = self.circuit.collisions() if self.circuit else self._collisions()
+        return sorted((x for x in found if x.coupling), key=lambda x: -x.ratio)
+
+    def _collisions(self) -> list[Collision]:
         point = Point(_default)
         found: dict[tuple[State, State], Collision] = {}
         matrices = {}
-        for term in self.H.terms.all:
+        for term in self.H.own_terms():
             if term.diagonal:
                 continue
             modes = [mode for mode, _, _ in term.monomial]
@@ -104,7 +117,7 @@ class Survey:
                         found[i, j] = Collision(
                             (ket_text(i, self.H.space), ket_text(j, self.H.space)), *values
                         )
-        return sorted((x for x in found.values() if x.coupling), key=lambda x: -x.ratio)
+        return list(found.values())
 
 
 def _changed_counts(monomial: Monomial) -> dict[Count, int]:

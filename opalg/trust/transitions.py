@@ -24,13 +24,15 @@ from opalg.scalar.arithmetic import subtract
 from opalg.scalar.covers import derived
 from opalg.scalar.node import ZERO, Kernel, Node, Op, Parameter, dot, symbol
 from opalg.scalar.scope import Scope
-from opalg.scalar.walk import substitute, topological
+from opalg.scalar.walk import is_unsettled, substitute, topological
 from opalg.trust.evaluator import Evaluator
 from opalg.trust.provenance import refuse_saved
 from opalg.trust.rounding import written_out
 
 # States beyond the nearest this many are taken out together.
 _MOST_STATES = 400
+# A circuit is explained with the levels that give all but this share of its value.
+_CIRCUIT_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,11 @@ def explain(root: Node, scopes: frozenset[Scope], given: Mapping[str, object]) -
     evaluator = Evaluator([root], scopes)
     values = evaluator.one_point(given)
     evaluator(values)
+    if is_unsettled(topological([root])):
+        from opalg.derivation.convergence import Convergence
+
+        (root,) = Convergence([root]).written_out(values, _CIRCUIT_SHARE)
+        evaluator = Evaluator([root], scopes, ZERO)
     refuse_saved(order := topological([root]), "explain")
     couplings = [x for x in order if x.label and x.label.kind == "coupling"]
     virtual = _virtual_states(_asked(root), couplings)

@@ -151,8 +151,8 @@ def test_a_bad_file_is_refused(change, cause, tmp_path, write):
     data["nodes"][-1] |= change
     with pytest.raises(opalg.OpalgError, match=cause):
         opalg.load(write(json.dumps(data), "bad.json"))
-    data["graph"]["version"] = 2
-    with pytest.raises(opalg.ModelError, match="format version 2"):
+    data["graph"]["version"] = 3
+    with pytest.raises(opalg.ModelError, match="format version 3"):
         opalg.load(write(json.dumps(data), "new.json"))
 
 
