@@ -14,7 +14,7 @@ from opalg.circuits.shape import Shape
 from opalg.threads import new_lock
 
 # The largest amplitudes at the rim of the basis: of the levels that are read, and of virtual ones.
-_FIRM, _LOOSE = 1e-9, 1e-5
+_FIRM, _LOOSE = 5e-8, 1e-4
 # Entries of the eigenvectors that are found in one go, and that are kept for the next reading.
 _BATCH, _KEPT = 1 << 22, 1 << 23
 # Levels that are closer than this share of the node's energies do not turn into each other.
@@ -166,9 +166,10 @@ def solve(
         return (tails[:, :firm].max(axis=1) < _FIRM) & (tails[:, :loose].max(axis=1) < _LOOSE)
 
     for size in _sizes(count):
-        if len(left) > 4:  # a basis that fails at both ends is not tried between them
-            ends = _levels(shape, np.ascontiguousarray(distinct[:, left[[0, -1]]]), size)
-            if not converged(ends).any() and 2 * size < limits.get("basis"):
+        if len(left) > 4:  # a basis that fails at some of a few points is not tried at all
+            few = left[[0, len(left) // 2, -1]]
+            ends = _levels(shape, np.ascontiguousarray(distinct[:, few]), size)
+            if not converged(ends).all() and 2 * size < limits.get("basis"):
                 continue
         failed = []
         for points in np.array_split(left, 1 + len(left) * size**2 // _BATCH) if len(left) else ():

@@ -201,9 +201,6 @@ class Circuit(Leaf):
         borrowed = (x for own in (self.frame or {}).values() for x in own.args)
         return [*_numbers(self.origin.polynomial), *borrowed]
 
-    def fixed_modes(self) -> frozenset[Mode]:
-        return frozenset()
-
     def replacing(
         self, modes: Mapping[Mode, Mode], nodes: Mapping[Node, Node], space: Space
     ) -> Leaf:

@@ -74,7 +74,7 @@ class Recipe(ABC):
         """The same step on other sources."""
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_made": {}, "refinements": {}}
+        return vars(self) | {"_made": {}, "vacuum_energy": None, "refinements": {}}
 
     def matrix(self, basis: Basis) -> Matrix:
         """The lazy matrix. That of a few modes is not kept, since a chip has thousands."""

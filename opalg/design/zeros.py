@@ -20,6 +20,7 @@ from opalg.numeric.tape import Tape
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import EIGHT_DIGITS, Node, Op
 from opalg.scalar.scope import Scope, find_parameter, units_of
+from opalg.scalar.walk import is_unsettled, topological
 from opalg.trust.evaluator import Evaluator
 from opalg.trust.rounding import at_zero, is_rounding
 from opalg.units import as_typed, range_ends
@@ -28,6 +29,8 @@ Reals = NDArray[np.float64]
 Curve = Callable[[Reals], NDArray[np.inexact]]
 
 _SAMPLES = 8193
+# A circuit is diagonalized anew at each point, which takes milliseconds.
+_CIRCUIT_SAMPLES = 513
 _MOST_SAMPLES = 500_000
 _SPLIT = np.linspace(0, 1, 17)
 _QUARTERS = np.array([0.25, 0.5, 0.75])
@@ -58,11 +61,11 @@ def solve(root: Node, scopes: frozenset[Scope], given: Mapping[str, Any]) -> lis
         inputs = evaluator.inputs(program, {**fixed, name: np.ascontiguousarray(x).reshape(-1)})
         return evaluator.batches(False)(inputs, x.size, compiled).values[0].reshape(x.shape)
 
-    x = np.linspace(low, high, _SAMPLES)
+    x = np.linspace(low, high, _CIRCUIT_SAMPLES if is_unsettled(topological([root])) else _SAMPLES)
     y = f(x)
     if np.isnan(y).all():
         evaluator({**fixed, name: low})  # raises, and names the cause
-    if np.count_nonzero(y == 0) + np.count_nonzero(np.diff(y.real > 0)) > _SAMPLES // 8:
+    if np.count_nonzero(y == 0) + np.count_nonzero(np.diff(y.real > 0)) > len(x) // 8:
         raise ModelError(
             f"this is zero, or within rounding of it, along much of the range of {name}"
         )

@@ -25,6 +25,7 @@ from opalg.scalar.covers import LastChange, covered, derived
 from opalg.scalar.marks import Rational
 from opalg.scalar.node import IMAG, ONE, Kernel, KernelInputs, Key, Node, Op, Watch, calls, symbol
 from opalg.scalar.walk import parameters, topological
+from opalg.units import as_typed
 
 
 class _Batch(Protocol):
@@ -54,6 +55,14 @@ class _Doubting(Convergence):
         evaluator = self.make(roots)
 
         def run(values: Values, size: int) -> tuple[Table, NDArray[np.bool_]]:
+            if size == 1:  # which would not repay the guards of arrays
+                point = {
+                    k: as_typed(float(x[0])) if isinstance(x, np.ndarray) else x
+                    for k, x in values.items()
+                }
+                result = evaluator.at(point)
+                doubts = [[evaluator.explain(point, result, n)[1]] for n in range(len(roots))]
+                return np.array(result.values, complex)[:, None], np.array(doubts, bool)
             batch = evaluator.over(values, size, False, 1)
             return np.array(batch.values, complex), np.array(batch.doubted)
 

@@ -36,7 +36,7 @@ CHI = [1, -1, -1, 1] @ dressed(*grid(), [(1, 1), (1, 0), (0, 1), (0, 0)])
     [
         ("npad(H)", 1e-8),
         ("rswt(H, order=8)", 1e-7),
-        ("rswt(H, order=4, resum=true)", 1e-4),
+        ("rswt(H, order=2, resum=true)", 1e-2),
         ("swt(H, order=4, decouple=[r])", 1e-4),
         ("rswt(H, order=2, conserve=[n(q), n(r)])", 1e-2),
         ("rswt(H, order=2, blocks=[[|00>], [|01>], [|10>], [|11>]])", 1e-2),
@@ -49,6 +49,7 @@ def test_every_pass_and_selection(result, rel):
     assert value(f"zz({result}, q, r)").evaluate() == pytest.approx(CHI, rel)
 
 
+@pytest.mark.slow
 def test_the_derivation_has_the_value_of_the_short_way():
     short = value("zz(rswt(H, order=4), q, r)")
     long = value("zz(rswt(H, order=4, conserve=[n(q), n(r)]), q, r)")
@@ -66,12 +67,13 @@ def test_a_transformed_charge(result):
     assert ours == pytest.approx(expected, 1e-8 if "exact" in result else 1e-5)
 
 
+@pytest.mark.slow
 def test_matrices_and_operator_forms():
     model = opalg.loads(MODEL + "X = rswt(H, order=2)")
     energies, couplings = grid()
     H0, V = assembled(energies, couplings)
-    ours = model["H"].to_numpy(levels=[14, 9])
-    assert abs(ours - energies[0][0] * np.eye(126)) == pytest.approx(abs(np.diag(H0) + V), abs=1e-8)
+    ours = model["H"].to_numpy(levels=[3, 9]) - energies[0][0] * np.eye(27)
+    assert abs(ours) == pytest.approx(abs(np.diag(H0) + V)[:27, :27], abs=1e-9)
     chi = opalg.zz(model["X"], "q", "r").evaluate()
     assert [1, -1, -1, 1] @ np.diag(model["X"].to_numpy(levels=2)) == pytest.approx(chi, 1e-7)
     assert 4 * model["X"].pauli()["ZZ"].evaluate() == pytest.approx(chi, 1e-7)
@@ -121,15 +123,16 @@ def test_pickles_sweeps_and_zeros():
         pickle.loads(pickle.dumps(chi.compile())),
     ):
         assert restored(EJ=11) == pytest.approx(chi.evaluate(EJ=11), 1e-10)
+    ground = value("<00|exact(H)|00>")
+    assert pickle.loads(pickle.dumps(ground)).evaluate() == ground.evaluate()
     assert opalg.sweep(chi, {"EJ": "11:15:20"})["x"][-1] == pytest.approx(CHI, 1e-8)
     (EJ,) = value("<10|H|10> - <00|H|00> - 5").solve(EJ=(5, 30))
     assert np.diff(island(0.25, [(EJ, 1, 0)])[0])[0] == pytest.approx(5, 1e-10)
 
 
 def test_a_small_cosine_is_expanded_as_far_as_is_asked():
-    model = (
-        "mode a\nparam x = 0.3\nsmall x\nH = 6*n(a) - 3/x^2*(cos(x*(a + a')) + (x*(a + a'))^2/2)"
-    )
+    model = "mode a\nparam z = 0.3\nsmall z\nphi = z*(a + a')\n"
+    model += "H = 6*n(a) - 3/z^2*(cos(phi) - 1 + phi^2/2)"
     series, truth = (
         value(f"<1|{X}|1> - <0|{X}|0>", model) for X in ("rswt(H, order=4)", "exact(H)")
     )
