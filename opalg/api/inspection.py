@@ -10,6 +10,7 @@ from opalg.api.expression import Expression
 from opalg.api.operators import Effective, Linear, Operator
 from opalg.api.quantity import Quantity
 from opalg.bounds import PastAllowance
+from opalg.collector import without_collector
 from opalg.dependency.saving import FORMATS as GRAPH_FORMATS
 from opalg.derivation import functions, operator_forms
 from opalg.derivation.elements import main_elements
@@ -73,6 +74,7 @@ def lacks_values(x: Quantity) -> bool:
     return not has_defaults(x._value) and x._evaluator.lacks_values()
 
 
+@without_collector()
 def estimated(x: Quantity, value: complex, budget: Budget | None) -> float | str:
     """Its error at the defaults, or else why there is none. With no budget, whatever it costs."""
     if budget and x._value.deferred and not budget.covers_sites:

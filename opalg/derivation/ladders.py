@@ -1,6 +1,8 @@
 """The ever more exact versions of a value, from whose differences its error is estimated."""
 
+import itertools
 import math
+import weakref
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
@@ -29,6 +31,7 @@ _FEW_SITES = 4
 _GROWTH = 6
 # A result whose levels are still open counts as this, times the square of its subsystems' number.
 _OPEN = 400
+_known_orders: "weakref.WeakKeyDictionary[Recipe, frozenset[int]]" = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -96,12 +99,15 @@ class _Climb:
         """The next two orders that add anything. Odd ones go together with the even."""
         stride, rungs, quiet = _stride(recipes), [base], 0
         width = max(widest_element(self.value), *(_width(recipe) for recipe in recipes))
+        # So many steps take the coupling of the highest order there and back.
+        slowest = math.ceil(2 * max(max(_orders(x), default=1) for x in recipes) / stride)
+        patience = max(slowest, _QUIET), max(slowest * width, _QUIET)
         step, sizes = Refinement(uncut=True), self.sizes[:1]
-        while len(rungs) < 3 and quiet < (max(width, _QUIET) if rungs == [ZERO] else _QUIET):
+        while len(rungs) < 3 and quiet < patience[rungs == [ZERO]]:
             if quiet == _MOST_STEPS:
                 raise NoEstimate(
-                    f"this is zero for {step.order} more orders: in a model of this size it may "
-                    "begin later still, so its error is unknown"
+                    f"this stays as it is for {step.order} more orders: in this model it may "
+                    "change later still, so its error is unknown"
                 )
             step = replace(step, order=step.order + stride)
             growth = min(sizes[-1] / max(sizes[-2], 1), _GROWTH) if sizes[1:] else 1
@@ -141,17 +147,23 @@ def ladders(value: Scalar, budget: Budget | None = None) -> tuple[Node, list[Lad
     return climb.start, [x for x in found if len({node.mark for node in x.rungs}) > 1]
 
 
+def _orders(recipe: Recipe) -> frozenset[int]:
+    """Those of its terms, if it has any. Kept, since a chip has many terms and many values."""
+    if recipe not in _known_orders:
+        _known_orders[recipe] = frozenset(term.order for term in recipe.all_terms())
+    return _known_orders[recipe]
+
+
 def _stride(recipes: Sequence[Recipe]) -> int:
     """Twice the order that all terms are multiples of."""
     strict = all(Guarantee.STRICT in step.guarantees for x in recipes for step in passes_in(x))
-    terms = [x.all_terms() for x in recipes]
-    orders = {term.order for each in terms for term in each}
-    return 2 * (math.gcd(*orders) or 1) if strict and all(terms) else 2
+    orders = [_orders(x) for x in recipes]
+    return 2 * (math.gcd(*itertools.chain(*orders)) or 1) if strict and all(orders) else 2
 
 
 def _width(recipe: Recipe) -> int:
     """How many couplings it can take to cross it."""
-    if recipe.all_terms():
+    if _orders(recipe):
         return len(recipe.support)
     return math.prod(mode.levels or 1 for mode in recipe.support)
 

@@ -89,9 +89,19 @@ def test_a_far_pair_never_gets_a_false_zero():
     H = sum((5 + 0.13*i^2)*n(q[i]) - 0.1*q[i]'^2*q[i]^2 for i in range(len(q)))
         + sum(0.01*(q[i]'*q[i + 1] + h.c.) for i in range(len(q) - 1))
     output far = zz(rswt(H, order=0), q[0], q[len(q) - 1])"""
-    with pytest.raises(opalg.ModelError, match="zero for 16 more orders"):
+    with pytest.raises(opalg.ModelError, match="as it is for 16 more orders"):
         loads(text.format(12))["far"].error()
     assert loads(text.format(3))["far"].error() > 0
+
+
+def test_a_coupling_of_a_high_order_is_waited_for():
+    model = loads("""mode a, b, c
+    param h = 0.01
+    small h order 5
+    H = 5*n(a) + 6*n(b) + 7*n(c) - 0.1*a'^2*a^2 + (h*a'*b + 0.1*b'*c + h.c.)
+    output x = zz(rswt(H, order=2), a, b)
+    truth = zz(exact(H), a, b)""")
+    check(model["x"], model["truth"].evaluate())
 
 
 def test_a_series_that_ends():
