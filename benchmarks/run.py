@@ -6,7 +6,18 @@ import platform
 import sys
 from importlib.metadata import version
 
-SUITES = ["series", "formulas", "sweeps", "zeros", "chips", "circuits", "coverage", "startup"]
+SUITES = [
+    "series",
+    "formulas",
+    "sweeps",
+    "zeros",
+    "matrices",
+    "exact",
+    "chips",
+    "circuits",
+    "coverage",
+    "startup",
+]
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SUITES):
