@@ -1,7 +1,8 @@
 """Flux sweeps from the model's text beside scqubits' `ParameterSweep`, and a chip of nodes.
 
-scqubits gets just enough levels for four digits, and fewer points: its cost for each is constant.
-It needs the extra `scqubits`. OPALG_SCQUBITS_PYTHON may name a Python that has it.
+scqubits gets just enough levels for four digits of the largest value, and fewer points, as its
+cost for each is constant. It needs the extra `scqubits`.
+OPALG_SCQUBITS_PYTHON may name a Python that has it.
 """
 
 import os
@@ -96,7 +97,7 @@ def run() -> None:
                 peers[model] = side(theirs, model, ends)
         own, peer = side(ours, model, output, ends, points), peers[model]
         assert own and peer
-        agree(own["values"], peer["values"], rel=5e-4)
+        agree(own["values"], peer["values"], rel=0, absolute=2e-4 * max(map(abs, own["values"])))
         rows.append(
             [f"`{model}`, {output}", f"{points:,}", versus(own["time"], peer["time"]), target]
         )

@@ -1,7 +1,8 @@
 """The sets of subsystems whose processes make up a strict series of a circuit's energies."""
 
+import itertools
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from opalg.algebra.subsystems.mode import Mode
 from opalg.bounds import limits
@@ -32,7 +33,7 @@ class Network:
         #: Whether each link costs an order, so that a series reaches only so far.
         self.finite = all(self._orders.values())
 
-    def _sets(self, start: Mode, order: int) -> Iterable[Cluster]:
+    def _sets(self, start: Mode, order: int, tried: Iterator[int]) -> Iterable[Cluster]:
         """Those of the processes that involve this subsystem and return to their start."""
         seen: set[frozenset[Cluster]] = set()
         stack: list[tuple[frozenset[Cluster], int]] = [(frozenset(), 0)]
@@ -48,15 +49,16 @@ class Network:
                 if link not in links and total <= order and more not in seen:
                     seen.add(more)
                     stack.append((more, total))
-            if len(seen) % 1024 == 0:
-                limits.check("operations", len(seen), "this series", "Try a lower order.")
+            if next(tried) % 256 == 0:
+                limits.check("operations", next(tried), "this series", "Try a lower order.")
 
     def weights(self, starts: Iterable[Mode], order: int, every: Cluster) -> dict[Cluster, int]:
         """How many times each set's own series counts, in a sum to which only these contribute.
 
         Each set holds one of `starts`, and all of `every`.
         """
-        sets = {x for mode in starts for x in self._sets(mode, order) if every <= x}
+        tried = itertools.count(1)
+        sets = {x for mode in starts for x in self._sets(mode, order, tried) if every <= x}
         found: dict[Cluster, int] = {}
         holding: dict[Mode, list[Cluster]] = {}
         for cluster in sorted(sets, key=lambda x: (-len(x), sorted(x))):

@@ -26,7 +26,7 @@ Runner: TypeAlias = Callable[[Values, int], tuple[Table, NDArray[np.bool_]]]
 
 EIGHT_DIGITS = 1e-8
 # Changes within this many times the rounding that do not shrink are rounding too.
-_STAGNANT = 1000
+_STAGNANT = 30
 # Points go through all the rungs in runs of this many, which share the spectra of their nodes.
 _RUN = 400
 _KEPT_RUNGS = 12
