@@ -11,6 +11,9 @@ from opalg.circuits.spectrum import Own
 
 Cluster = frozenset[Mode]
 
+# Trying a set of links takes as long as so many operations of a series.
+_SET = 20
+
 
 class Network:
     """Which subsystems the pieces join, and at what order."""
@@ -33,8 +36,10 @@ class Network:
         #: Whether each link costs an order, so that a series reaches only so far.
         self.finite = all(self._orders.values())
 
-    def _sets(self, start: Mode, order: int, tried: Iterator[int]) -> Iterable[Cluster]:
-        """Those of the processes that involve this subsystem and return to their start."""
+    def _sets(
+        self, start: Mode, order: int, done: set[Mode], tried: Iterator[int]
+    ) -> Iterable[Cluster]:
+        """Those of the processes that involve this subsystem, none that is done, and return."""
         seen: set[frozenset[Cluster]] = set()
         stack: list[tuple[frozenset[Cluster], int]] = [(frozenset(), 0)]
         while stack:
@@ -46,19 +51,22 @@ class Network:
                 yield frozenset([start, *touches])
             for link in (x for mode in (start, *touches) for x in self._links.get(mode, ())):
                 more, total = links | {link}, cost + self._orders[link]
-                if link not in links and total <= order and more not in seen:
+                if total <= order and link not in links and more not in seen and not link & done:
                     seen.add(more)
                     stack.append((more, total))
-            if next(tried) % 256 == 0:
-                limits.check("operations", next(tried), "this series", "Try a lower order.")
+            if (count := next(tried)) % 64 == 0:
+                limits.check_allowance("operations", _SET * count)
+                limits.check("operations", count, "this series", "Try a lower order.")
 
     def weights(self, starts: Iterable[Mode], order: int, every: Cluster) -> dict[Cluster, int]:
         """How many times each set's own series counts, in a sum to which only these contribute.
 
         Each set holds one of `starts`, and all of `every`.
         """
-        tried = itertools.count(1)
-        sets = {x for mode in starts for x in self._sets(mode, order, tried) if every <= x}
+        tried, done, sets = itertools.count(1), set[Mode](), set[Cluster]()
+        for mode in starts:
+            sets.update(x for x in self._sets(mode, order, done, tried) if every <= x)
+            done.add(mode)
         found: dict[Cluster, int] = {}
         holding: dict[Mode, list[Cluster]] = {}
         for cluster in sorted(sets, key=lambda x: (-len(x), sorted(x))):

@@ -119,7 +119,6 @@ class Unsettled(Open):
         self.identity = marks.opaque("unsettled", serial, self.elements)
         self._circuits = circuits_in(recipe)
         self._short = DressedEnergies.of(recipe, elements)
-        self._clusters = self._short.clusters() if self._short else {}
         self._tops: dict[Mode, int] = {}
         for mode, level in (pair for _, i, j in elements for pair in i + j):
             self._tops[mode] = max(level, self._tops.get(mode, 0))
@@ -142,18 +141,30 @@ class Unsettled(Open):
         }
         self.parameters = [x for x in parameters(self._numbers()) if not x.regulator]
         # What an estimate may spend is counted now, as its values are found only later.
-        solved = self._clusters if self._short else [self._modes]
-        states = sum(math.prod(mode.levels or 7 for mode in modes) for modes in solved)
-        limits.check_allowance("operations", states // 8 if self._short else 100 * states)
+        limits.check_allowance("operations", self._cost())
         self._graphs: dict[Hashable, dict[Key, Node]] = {}
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_graphs": {}}
 
+    @lazy
+    def _clusters(self) -> Mapping[frozenset[Mode], int]:
+        """Those of a whole chip are not listed until needed, as its vacuum mostly cancels."""
+        return self._short.clusters() if self._short else {}
+
+    def _cost(self) -> int:
+        """About how many operations of a series one point takes."""
+        short = self._short
+        if short and short.linked and not short.cancels:
+            return 500 * len(self._modes)
+        solved = self._clusters if short else [self._modes]
+        states = sum(math.prod(mode.levels or 7 for mode in modes) for modes in solved)
+        return states // 8 if short else 100 * states
+
     def _reached(self) -> frozenset[Mode]:
         """The subsystems that may matter."""
         recipe, excited = self.recipe, frozenset(self._tops)
-        if self._short:
+        if self._short and self._short.cancels:
             return frozenset().union(excited & recipe.support, *self._clusters)
         if sum(weight for weight, i, j in self.elements if i == j):
             return recipe.support
