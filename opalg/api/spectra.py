@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from opalg.design.spectra import Spectrum
 
 
-def spectrum(H: object, over: Values, *, values: Values = None, levels: int = 8) -> "Spectrum":
+def spectrum(H: object, over: Values, *, values: Values = None, levels: int = 9) -> "Spectrum":
     """The lowest dressed levels along one axis, by their kets and above the ground state.
 
     A Hamiltonian is diagonalized by `exact`, and the result of a pass is read as it is. The levels

@@ -25,7 +25,7 @@ def spectrum(
             metavar="[NAME]", help="A Hamiltonian or a result. By default, the model's."
         ),
     ] = None,
-    levels: Annotated[int, typer.Option(min=1, help="How many excited levels to find.")] = 8,
+    levels: Annotated[int, typer.Option(min=1, help="How many excited levels to find.")] = 9,
     path: Annotated[
         Path | None, typer.Option("-o", "--output", help="A .csv or .npz file.")
     ] = None,
