@@ -11,7 +11,7 @@ from models import CASES, ROOT, cli
 
 
 def _case(path):
-    slow = [pytest.mark.slow] * (path.stem == "double_transmon_coupler")
+    slow = [pytest.mark.slow] * (path.stem in ("double_transmon_coupler", "full_cosine"))
     return pytest.param(path, id=path.stem, marks=slow)
 
 

@@ -11,6 +11,7 @@ import pytest
 from models import RESONATOR, ROOT, cli
 
 distributed = pytest.importorskip("distributed", reason="Dask is an extra")
+pytestmark = pytest.mark.slow
 
 MODEL = f"{RESONATOR}output x = zz(exact(H), q1, q2)"
 # A scheduler with one worker or none, in one process. A line on stdin ends the worker.

@@ -92,6 +92,7 @@ CHAINS = {
 
 
 @pytest.mark.parametrize("chain", CHAINS)
+@pytest.mark.slow
 def test_transform_goes_into_the_eigenbasis(chain):
     (run, tolerance), rng = CHAINS[chain], np.random.default_rng(5)
     H = np.diag(np.arange(5.0)) + 0.05 * oracle.random_couplings(rng, 5, complex_=False)
@@ -106,6 +107,7 @@ def test_transform_goes_into_the_eigenbasis(chain):
 
 
 @pytest.mark.parametrize("chain", ["rswt", "npad", "exact", "exact then npad"])
+@pytest.mark.slow
 def test_transforming_a_complex_hamiltonian_gives_its_result(chain):
     H = problem(2, 0.05)
     result = CHAINS[chain][0](H)

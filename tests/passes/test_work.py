@@ -37,8 +37,10 @@ def test_operations_with_counter_rotating_terms():
 
 def test_a_run_imports_no_heavy_library():
     heavy = "sympy scipy matplotlib networkx llvmlite rich".split()
-    report = f"atexit.register(lambda: print(set({heavy}) & set(sys.modules)))"
-    script = f"import atexit, sys, opalg.cli; {report}; opalg.cli.main()"
+    # Older versions of Typer import Rich themselves.
+    report = f"atexit.register(lambda: print(set({heavy}) & set(sys.modules) - before))"
+    script = "import atexit, sys, typer; before = set(sys.modules); import opalg.cli; "
+    script += f"{report}; opalg.cli.main()"
     done = subprocess.run(
         [sys.executable, "-c", script, "run", "examples/zz.ham"],
         cwd=ROOT,

@@ -220,6 +220,7 @@ def test_a_cut_off_warns_only_if_it_changes_the_series():
     assert model(3)["x"].evaluate() == zeta("rswt(H, order=6)").evaluate()
 
 
+@pytest.mark.slow
 def test_sound_models_give_no_warning():
     doubtful = {"quartic_oscillator", "cz_gate"}  # lam = 1, and |11> is mixed 51 to 49
     paths = [

@@ -44,7 +44,7 @@ def rows_of_U(H, block):
     vectors = np.linalg.eigh(H)[1]
     own = vectors[:, np.argsort((abs(vectors[block]) ** 2).sum(axis=0))[-len(block) :]]
     rows = own[block] @ own.conj().T
-    return np.linalg.solve(sqrtm(rows[:, block]), rows)
+    return np.linalg.solve(sqrtm(rows[:, block]).astype(complex), rows)
 
 
 def dense_zz(H, levels):

@@ -9,6 +9,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import opalg
+from opalg.derivation.readings import derived
 from opalg.passes.npad import automatic
 
 TOL = 1e-9
@@ -104,7 +105,7 @@ def test_at_the_defaults_a_clear_label_gets_its_level_and_any_other_a_warning(si
 def test_a_level_that_was_rotated_into_another_row_is_the_same_in_every_form():
     H, probe = strongly_mixed(173, 5), np.diag(np.arange(5.0)) + 1
     X, (energies, vectors) = opalg.npad(H, tol=1e-9), np.linalg.eigh(H)
-    k = max(X[0, 0]._value.node.data[0].moved, key=lambda k: abs(vectors[k]).max())
+    k = max(derived([X[0, 0]._value.node])[0].data[0].moved, key=lambda k: abs(vectors[k]).max())
     best = abs(vectors[k]).argmax()
     mean = vectors[:, best] @ probe @ vectors[:, best]
     for quantity, wanted in ((X[k, k], energies[best]), (opalg.transform(probe, X)[k, k], mean)):

@@ -64,6 +64,7 @@ def test_on_resonance_the_first_state_goes_up(first, g):
 
 @pytest.mark.parametrize("size", [3, 7, 24])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_automatic_pivots_reach_the_spectrum(seed, size):
     matrix = random_matrix(seed, size, 0.4)
     H, kets = as_operator(matrix)
