@@ -82,7 +82,8 @@ def estimated(x: Quantity, value: complex, budget: Budget | None) -> float | str
     try:
         estimate = Estimate(x._value, budget)
         with budget.while_evaluating() if budget else nullcontext():
-            return estimate.at({}, value)
+            settling = x._evaluator._settling if "_evaluator" in vars(x) else None
+            return estimate.at({}, None if settling and settling.fell_short else value)
     except PastAllowance:
         return TOO_COSTLY
     except OpalgError as fault:

@@ -99,6 +99,14 @@ class Settling(Kernel):
         """How far the last rung moved a root."""
         return calls(self, (ONE, *map(symbol, self.parameters)), [("change", n)])[0]
 
+    @property
+    def fell_short(self) -> bool:
+        """Whether its last single point has fewer than eight digits."""
+        if self._last is None:
+            return False
+        found = self._last[1]
+        return bool((found.crossed | (found.changes > EIGHT_DIGITS * abs(found.values))).any())
+
     def _at(self, values: Values) -> Outcome:
         if (last := self._last) is None or last[0] != values:
             last = self._last = values, self.convergence.climb(values, 1)

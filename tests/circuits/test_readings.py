@@ -160,6 +160,13 @@ def test_levels_that_do_not_converge_name_their_node(monkeypatch):
         opalg.load(READOUT)["f01"].evaluate()
 
 
+def test_run_shows_what_unconverged_levels_leave(monkeypatch):
+    monkeypatch.setattr(opalg.limits, "levels", 13)
+    chi = json.loads(cli("run", READOUT, "chi", "--json").stdout)["outputs"]["chi"]
+    assert 1e-7 * abs(chi["value"]) < chi["error"]
+    assert abs(chi["value"] - -0.00165034535) < chi["error"]
+
+
 def test_a_point_without_levels_is_named():
     chi = opalg.load(READOUT)["chi2"]
     with pytest.warns(opalg.OpalgWarning, match="1 of 2 points are NaN.*node f is unbounded"):
