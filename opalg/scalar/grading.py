@@ -8,6 +8,7 @@ from opalg.errors import ModelError
 from opalg.scalar import taylor
 from opalg.scalar.arithmetic import combine
 from opalg.scalar.covers import without_shortcuts
+from opalg.scalar.functions import sign
 from opalg.scalar.node import ZERO, Node, Op, Parameter, const
 from opalg.scalar.taylor import EXACT, NoSeries, Series, TooShort
 from opalg.scalar.walk import expand_kernels, parameters, topological
@@ -98,4 +99,12 @@ class Grader:
             if (formula := expand_kernels([node], _LARGEST_FORMULA)[0]).op is Op.CALL:
                 raise NoSeries(node.data[0].title)
             return self._series(formula, length)
-        return taylor.function(node.op, known[node.args[0]], length or 0)
+        x = known[node.args[0]]
+        # The sign is that of the whole argument, which its first term need not have.
+        if node.op is Op.SIGN:
+            return Series({0: node})
+        if node.op is Op.ABS and x.known == EXACT and len(x.terms) == 1:
+            return Series({x.lowest: node})
+        if node.op is Op.ABS:
+            return taylor.product(Series({0: sign(node.args[0])}), x)
+        return taylor.function(node.op, x, length or 0)

@@ -57,7 +57,7 @@ def product(a: Series, b: Series) -> Series:
 
 
 def function(op: Op, x: Series, length: int) -> Series:
-    """A function of one input, to at most `length` orders past its first."""
+    """A smooth function of one input, to at most `length` orders past its first."""
     if op is Op.CONJ:
         return Series({k: conj(part) for k, part in x.terms.items()}, x.known)
     if op in (Op.EXP, Op.SIN, Op.COS, Op.ATAN):
@@ -67,11 +67,6 @@ def function(op: Op, x: Series, length: int) -> Series:
     if not x.terms:
         raise TooShort
     first = x.terms[x.lowest]
-    if op is Op.ABS:
-        rest = {k: multiply(functions.sign(first), part) for k, part in x.terms.items()}
-        return Series(rest | {x.lowest: functions.absolute(first)}, x.known)
-    if op is Op.SIGN:
-        return Series({0: functions.sign(first)})
     if op is Op.SQRT and x.lowest % 2 == 0:
         return _power(x, Fraction(1, 2), functions.sqrt, length)
     if op is Op.INV or (op is Op.PINV and not x.lowest):

@@ -80,3 +80,8 @@ def test_without_a_series_the_function_stays_whole():
 def test_what_has_no_series(formula, message):
     with pytest.raises(opalg.ModelError, match=f":5:5: in the term s'\\*s, .*{message}"):
         opalg.loads(f"{HEAD}X = rswt({formula}*n(s), order=2)")
+
+
+def test_abs_is_right_past_its_kink():
+    E = opalg.loads(f"{HEAD}E = <1|rswt((abs(m - k) + abs(k))*n(s), order=2)|1>")["E"]
+    assert E.evaluate(k=[-0.1, 0.1, 1.1]) == pytest.approx([1, 0.8, 1.4])
