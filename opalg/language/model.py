@@ -14,13 +14,14 @@ from opalg.bounds import limits
 from opalg.collector import without_collector
 from opalg.errors import ModelError, Place, nearest, warn
 from opalg.files.decoding import read_text, unify_newlines
-from opalg.language.expressions import Names
-from opalg.language.interpreter import Interpreter
 from opalg.language.values import Family
 from opalg.names import canonical
+from opalg.threads import importing
 
 if TYPE_CHECKING:
     import networkx
+
+    from opalg.language.expressions import Names
 
 
 class UnknownName(ModelError, KeyError):
@@ -34,7 +35,7 @@ class Model(Mapping[str, Any]):
     """
 
     def __init__(
-        self, names: Names, outputs: dict[str, Expression], places: dict[str, Place]
+        self, names: "Names", outputs: dict[str, Expression], places: dict[str, Place]
     ) -> None:
         self._names, self._outputs, self._places = names, outputs, places
 
@@ -146,6 +147,9 @@ def load(path: str | os.PathLike[str], values: Values = None) -> Model:
     """
     text, file = read_text(path), os.fspath(path)
     if file.lower().endswith(".json"):
+        with importing:
+            from opalg.language.expressions import Names
+
         names = Names()
         nodes, outputs = names.declared.restore(text, file, by_name(values))
         names.values |= nodes
@@ -155,6 +159,9 @@ def load(path: str | os.PathLike[str], values: Values = None) -> Model:
 
 @without_collector()
 def _interpret(text: str, file: str, folder: Path, values: Values) -> Model:
+    with importing:
+        from opalg.language.interpreter import Interpreter
+
     run = Interpreter(text, file, folder, by_name(values))
     return Model(run.names, run.outputs, run.places)
 

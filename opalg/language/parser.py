@@ -1,8 +1,10 @@
 """Parsing one statement, and saying what is likely wrong when it does not parse."""
 
 import re
+import sys
 import unicodedata
 from functools import cache
+from importlib.util import cache_from_source
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +38,10 @@ def _parser() -> Lark:
     package = Path(__file__).parent.parent
     # The wheel carries the grammar inside the package; a checkout has it beside the package.
     folder = next(f for f in (package / "grammar", package.parent / "grammar") if f.is_dir())
-    return Lark((folder / "ham.lark").read_text("utf-8"), parser="lalr")
+    # Its tables take a quarter of a short run, so they are kept where and when bytecode is.
+    kept = Path(cache_from_source(__file__)).with_suffix(".tables")
+    keep = kept.parent.is_dir() and (kept.exists() or not sys.dont_write_bytecode)
+    return Lark((folder / "ham.lark").read_text("utf-8"), parser="lalr", cache=keep and str(kept))
 
 
 def parts(tree: Syntax) -> list[Any]:
