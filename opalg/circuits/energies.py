@@ -1,7 +1,7 @@
 """The shifts of a circuit's levels as results of one kernel, with no graph of their couplings."""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import cast
 
 import numpy as np
@@ -24,8 +24,6 @@ Weighted = tuple[tuple[int, int], ...]
 _BATCH = 1 << 16
 # The amplitude past which a series is doubted, and the least weight of a confident label.
 _STRONG, _CONFIDENT = 0.3, 0.55
-# Between two states of one weight in the sum the poles cancel, until rounding shows.
-_CANCELLING = 100
 
 
 class Energies(Kernel):
@@ -40,41 +38,52 @@ class Energies(Kernel):
         self.identity = marks.opaque("energies", kinds, layout, order)
 
     def _shifts(
-        self, inputs: Reals, states: list[int], slopes: bool
+        self, tables: Tables, sums: Sequence[Weighted], slopes: bool
     ) -> Iterator[tuple[NDArray[np.intp], Shifts]]:
-        tables = Tables(self.layout, inputs, slopes)
-        good = np.flatnonzero(tables.good)
+        states, good = _states(sums), np.flatnonzero(tables.good)
+        weights = np.array([_weights(weighted, states) for weighted in sums])
+        alike = (weights[:, :, None] == weights[:, None]).all(axis=0)
         batch = max(1, _BATCH // (len(states) * math.prod(self.layout.sizes)))
         for start in range(0, len(good), batch):
             H = Product(tables, points := good[start : start + batch])
             if self.order is None:
                 yield points, in_full(H, states, slopes)
             else:
-                yield points, by_series(H, states, self.order, slopes)
+                yield points, by_series(H, states, self.order, slopes, alike)
+
+    def _together(self, sums: Iterable[Weighted]) -> Iterable[list[Weighted]]:
+        """The sums that share a solution. Equal weights make a block, which others would split."""
+        groups: dict[Weighted, list[Weighted]] = {}
+        for weighted in dict.fromkeys(sums):
+            alone = self.order is not None and len(dict(weighted)) < len(weighted)
+            groups.setdefault(weighted if alone else (), []).append(weighted)
+        return groups.values()
 
     def run(self, inputs: KernelInputs, keys: Sequence[Hashable]) -> Reals:
         inputs, asked = np.asarray(inputs, float), cast("Sequence[Key]", keys)
-        states = sorted({state for _, weighted in asked for _, state in weighted})
         slopes = any(isinstance(what, int) for what, _ in asked)
+        tables = Tables(self.layout, inputs, slopes)
         results = np.full((len(keys), inputs.shape[1]), np.nan)
-        weights = {weighted: _weights(weighted, states) for _, weighted in asked}
-        for points, found in self._shifts(inputs, states, slopes):
-            for row, (what, weighted) in zip(results, asked, strict=True):
-                used = np.flatnonzero(own := weights[weighted])
-                if what == "doubt":
-                    row[points] = self._doubts(found, own)[:, used].max(axis=(1, 2))
-                else:
-                    values = found.energies if what == "shift" else found.slopes[..., what]
-                    row[points] = values[:, used] @ own[used]
+        for sums in self._together(weighted for _, weighted in asked):
+            states = _states(sums)
+            weights = {weighted: _weights(weighted, states) for weighted in sums}
+            rows = [(row, key) for row, key in zip(results, asked, strict=True) if key[1] in sums]
+            for points, found in self._shifts(tables, sums, slopes):
+                for row, (what, weighted) in rows:
+                    used = np.flatnonzero(own := weights[weighted])
+                    if what == "doubt":
+                        row[points] = self._doubts(found, own)[:, used].max(axis=(1, 2))
+                    else:
+                        values = found.energies if what == "shift" else found.slopes[..., what]
+                        row[points] = values[:, used] @ own[used]
         return results
 
     def _doubts(self, found: Shifts, weights: Reals) -> Reals:
         """By point, state and other state, with any that was not asked for last. Over 1 is bad."""
-        alike = np.equal.outer(weights, weights)
         if self.order is None:
+            alike = np.equal.outer(weights, weights)
             return (1 - (found.among * alike).sum(axis=2, keepdims=True)) / (1 - _CONFIDENT)
-        among = found.among / np.where(alike, _CANCELLING, 1)
-        return np.concatenate([among, found.largest[..., None]], axis=2) / _STRONG
+        return np.concatenate([found.among, found.largest[..., None]], axis=2) / _STRONG
 
     def partials(self, args: tuple[Node, ...], key: Key) -> list[Node]:
         if key[0] != "shift":
@@ -95,8 +104,8 @@ class Energies(Kernel):
             if axis.shape and (fault := failure(axis.shape, own, axis.size, axis.firm)):
                 return fault
         for weighted in dict.fromkeys(weighted for _, weighted in keys):
-            states = sorted(state for _, state in weighted)
-            for _, found in self._shifts(point, states, False):
+            states = _states([weighted])
+            for _, found in self._shifts(Tables(self.layout, point, False), [weighted], False):
                 if message := self._message(found, states, _weights(weighted, states)):
                     return message
         return None
@@ -124,6 +133,10 @@ class Energies(Kernel):
             f"the coupling between {pair} is {size:.2g} times their gap, too strong for a series. "
             "Use exact, or keep that pair with keep=[…]"
         )
+
+
+def _states(sums: Iterable[Weighted]) -> list[int]:
+    return sorted({state for weighted in sums for _, state in weighted})
 
 
 def _weights(weighted: Weighted, states: list[int]) -> Reals:

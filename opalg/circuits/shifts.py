@@ -1,12 +1,16 @@
 """How far the couplings of a circuit shift some of its levels: as a series, or in full."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opalg.circuits.bases import Numbers, Reals
 from opalg.circuits.product import Product, inner
+
+Mask = NDArray[np.bool_]
 
 # Up to this many states all are found at once, and up to the second number if iterations fail.
 _DENSE, _DENSE_IF_NEEDED = 100, 1500
@@ -29,20 +33,25 @@ class Shifts(NamedTuple):
     slopes: Reals
 
 
-def by_series(H: Product, states: Sequence[int], order: int, slopes: bool) -> Shifts:
-    """Rayleigh and Schrödinger's series, from vectors of half its order by Wigner's rule."""
-    rows, half = np.arange(len(states)), order // 2
+def by_series(H: Product, states: Sequence[int], order: int, slopes: bool, alike: Mask) -> Shifts:
+    """Rayleigh and Schrödinger's series, from vectors of half its order by Wigner's rule.
+
+    States that are `alike` form a block, as in Bloch's method. Only the sum over a block has a
+    meaning, and the gaps inside it never divide.
+    """
+    half, (rows, columns) = order // 2, np.nonzero(alike)
+    inside = slice(None), rows, np.asarray(states)[columns]
     gaps = H.diagonal[:, 0, states, None] - H.diagonal
     noise = _ROUNDING * np.abs(H.diagonal[:, 0, states]).max(axis=1)[:, None, None]
     tied = np.abs(gaps) <= noise
-    tied[:, rows, states] = False
+    tied[inside] = False
     any_tied = bool(tied.any())
     with np.errstate(all="ignore"):
         inverse = 1 / gaps
-    inverse[:, rows, states] = 0
+    inverse[inside] = 0
     if any_tied:
         inverse[tied] = 0
-    psi, shifts = [H.bare(states)], [np.zeros(gaps.shape[:2])]
+    psi, sources, blocks = [H.bare(states)], dict[int, Numbers](), dict[int, Numbers]()
     made: dict[tuple[int, int], Numbers] = {}
 
     def V(k: int, n: int) -> Numbers:
@@ -50,54 +59,63 @@ def by_series(H: Product, states: Sequence[int], order: int, slopes: bool) -> Sh
             made[k, n] = H.coupled(psi[n], k)
         return made[k, n]
 
+    def between(i: int, vectors: Numbers) -> Numbers:
+        """<ψ_i|vectors> inside the blocks, with a row for each of the vectors."""
+        return alike * (vectors @ psi[i].conj().swapaxes(1, 2) if i else vectors[:, :, states])
+
+    def norm(top: int) -> Numbers:
+        found = np.zeros((order + 1, len(gaps), *alike.shape), H.dtype)
+        for i, j in itertools.product(range(1, top + 1), repeat=2):
+            if i + j <= order:
+                found[i + j] += between(i, psi[j])
+        return found
+
     sizes = np.zeros(gaps.shape)
     for n in range(1, (order if slopes else half) + 1):
         parts = [V(k, n - k) for k in H.orders if k <= n]
         source = sum(parts[1:], parts[0]) if parts else np.zeros_like(psi[0])
-        shifts.append(source[:, rows, states].real)
+        blocks[n] = between(0, source)
         for k in range(1, n):
-            if shifts[k].any():
-                source = source - shifts[k][..., None] * psi[n - k]
+            if blocks[k].any():
+                source = source - blocks[k] @ psi[n - k]
+        sources[n] = source
         psi.append(source * inverse)
         if n <= half:  # poles beyond these cancel
             np.maximum(sizes, np.abs(psi[n]), out=sizes)
             if any_tied:
                 strength = np.abs(source)
                 sizes[tied & (strength > _ROUNDING * strength.max(axis=2, keepdims=True))] = np.inf
-    above = np.zeros((order + 1, *gaps.shape[:2]))
-    for i in range(half + 1):
-        for j in range(i + 1):
-            if j:
-                above[i + j] -= (1 + (i > j)) * inner(psi[i], gaps * psi[j]).real
-            for k in H.orders:
-                if i + j + k <= order:
-                    above[i + j + k] += (1 + (i > j)) * inner(psi[i], V(k, j)).real
-    energies = _over_norm(above, psi[: half + 1]).sum(axis=0)
+    above = np.zeros((order + 1, len(gaps), *alike.shape), H.dtype)
+    for i, j in itertools.product(range(half + 1), repeat=2):
+        if i and j:
+            above[i + j] -= between(i, sources[j])
+        for k in H.orders:
+            if j <= i and i + j + k <= order:
+                part = between(i, V(k, j))
+                above[i + j + k] += part + part.conj().swapaxes(1, 2) if j < i else part
+    energies = _over_norm(above, norm(half)).sum(axis=0)
     energies[np.isinf(sizes).any(axis=2)] = np.nan
     derivatives = np.zeros((*energies.shape, len(H.operators) * slopes))
+    whole = norm(order * slopes)
     for at, (unit, matrices, own) in enumerate(H.operators if slopes else ()):
-        above = np.zeros((max(order - own + 1, 0), *energies.shape))
+        above = np.zeros((max(order - own + 1, 0), *whole.shape[1:]), complex)
         for j in range(len(above)):
             moved = H.applied(matrices, psi[j])
             for i in range(len(above) - j):
-                above[i + j] += (unit * inner(psi[i], moved)).real
-        derivatives[..., at] = _over_norm(above, psi)[int(not own) :].sum(axis=0)
+                above[i + j] += unit * between(i, moved)
+        derivatives[..., at] = _over_norm(above, whole)[int(not own) :].sum(axis=0)
     among = sizes[:, :, states]
     sizes[:, :, states] = 0
     derivatives[np.isnan(energies)] = np.nan
     return Shifts(energies, among, sizes.max(axis=2), sizes.argmax(axis=2) * 1.0, derivatives)
 
 
-def _over_norm(series: Reals, psi: Sequence[Numbers]) -> Reals:
-    """A series divided by that of <ψ|ψ>, which starts with 1."""
-    norm = np.zeros_like(series)
-    for i in range(1, len(psi)):
-        for j in range(1, min(i + 1, len(series) - i)):
-            norm[i + j] += (1 + (i > j)) * inner(psi[i], psi[j]).real
+def _over_norm(series: Numbers, norm: Numbers) -> Reals:
+    """The diagonal of a series of matrices divided by that of <ψ|ψ>, which starts with 1."""
     found = series.copy()
-    for n in range(len(series)):
-        found[n] -= (norm[1 : n + 1] * found[:n][::-1]).sum(axis=0)
-    return found
+    for n in range(2, len(series)):
+        found[n] -= (norm[2 : n + 1] @ found[: n - 1][::-1]).sum(axis=0)
+    return np.diagonal(found, axis1=2, axis2=3).real
 
 
 def in_full(H: Product, states: Sequence[int], slopes: bool) -> Shifts:

@@ -20,7 +20,8 @@ from opalg.passes.npad.automatic import Automatic
 from opalg.scalar.arithmetic import combine
 from opalg.scalar.node import Node, calls, weighted
 
-# A series on more subsystems than this is a sum over its linked clusters.
+# A series on more subsystems than this is a sum over its linked clusters. So is a
+# difference on this many, where they leave out the poles of a spectator that cancel.
 _FEW = 3
 
 
@@ -32,7 +33,8 @@ class DressedEnergies:
         self.states = [(weight, dict(state)) for weight, state, _ in elements]
         self.excited = frozenset(mode for _, state in self.states for mode in state)
         self.cancels = not sum(weight for weight, _ in self.states)
-        self.linked = self.order is not None and len(H.support) > _FEW and H.network.finite
+        many = len(H.support) > _FEW - self.cancels
+        self.linked = self.order is not None and many and H.network.finite
         self._elements = elements
 
     @staticmethod

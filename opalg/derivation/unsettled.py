@@ -2,6 +2,7 @@
 
 import math
 import weakref
+from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from fractions import Fraction
 from typing import cast
@@ -20,7 +21,7 @@ from opalg.derivation.lock import deriving
 from opalg.derivation.readings import Element
 from opalg.derivation.recipe import Recipe
 from opalg.errors import ModelError
-from opalg.fock.states import VACUUM
+from opalg.fock.states import VACUUM, State
 from opalg.passes.guarantees import Guarantee
 from opalg.passes.npad.automatic import Automatic
 from opalg.scalar import marks
@@ -28,8 +29,22 @@ from opalg.scalar.arithmetic import add, combine, im, multiply, re, scale
 from opalg.scalar.covers import derived
 from opalg.scalar.derivative import gradient
 from opalg.scalar.functions import absolute, pseudo_inverse
-from opalg.scalar.node import IMAG, ONE, ZERO, KernelInputs, Key, Node, Op, calls, const, symbol
-from opalg.scalar.walk import parameters, substitute
+from opalg.scalar.marks import Rational
+from opalg.scalar.node import (
+    IMAG,
+    ONE,
+    ZERO,
+    KernelInputs,
+    Key,
+    Node,
+    Op,
+    Term,
+    calls,
+    const,
+    dot,
+    symbol,
+)
+from opalg.scalar.walk import parameters, rebuild, substitute, topological
 from opalg.threads import lazy
 from opalg.units import as_typed
 
@@ -41,6 +56,8 @@ _IN_SERIES, _IN_VALUES, _IN_VECTORS = (Fraction(1, 10**n) for n in (18, 15, 13))
 # A node gets at least the levels that hold all but this share of what its couplings excite.
 _LEAK = 1e-4
 _KEPT_SIZES = 6
+# Longer sums of separate readings stay as they are.
+_MOST_JOINED = 16
 _sized: "weakref.WeakKeyDictionary[Recipe, dict[Hashable, Recipe]]" = weakref.WeakKeyDictionary()
 
 
@@ -198,6 +215,17 @@ class Unsettled(Open):
             return ZERO
         return real if probe.real else add(real, multiply(IMAG, imaginary))
 
+    def is_series(self, args: tuple[Node, ...]) -> bool:
+        """Whether it is a sum of a strict series' energies in one place, at its own parameters."""
+        short = self._short
+        if not short or short.order is None or (short.linked and not short.cancels):
+            return False
+        return [x.mark for x in args[1:]] == [symbol(x).mark for x in self.parameters]
+
+    def reading(self, elements: Sequence[Element]) -> "Unsettled":
+        """Another sum of the same energies, of which only the short graph may be used."""
+        return Unsettled(self.recipe, elements, self._read)
+
     @deriving
     def _derived(self, sizes: Sizes) -> Node:
         recipe = with_sizes(self.recipe, {mode: sizes[mode] for mode in self.least})
@@ -292,3 +320,52 @@ class Unsettled(Open):
         # A lone energy is mostly the vacuum's, which cancels in whatever it is used for.
         lone = sum(weight for weight, i, j in self.elements if i == j)
         return self._alone(keys, args).written_out({}, 1e-11 if lone else 1e-8)
+
+
+def joined(roots: Sequence[Node]) -> list[Node]:
+    """The roots with each sum of one series' energies as one reading, in which poles can cancel."""
+    sums: dict[Node, list[tuple[Rational, Node]]] = {}
+    numbers: dict[Node, Rational] = {}
+    new: dict[Node, Node] = {}
+    for node in topological(roots):
+        new[node] = rebuild(node, new)
+        if node.op is Op.CALL and isinstance(kernel := node.data[0], Unsettled):
+            if len(kernel.elements) <= 2 and kernel.is_series(node.args):
+                sums[node] = [(1, node)]
+        elif node.op is Op.CONST:
+            numbers[node] = node.data
+        elif node.terms and all(x in numbers for x in node.inputs()):
+            numbers[node] = sum(c * math.prod(numbers[x] for x in xs) for c, xs in node.terms)
+        parts, others = list[tuple[Rational, Node]](), list[Term]()
+        for weight, factors in node.terms:
+            varying = [x for x in factors if x not in numbers]
+            if len(varying) == 1 and varying[0] in sums:
+                fixed = weight * math.prod(numbers.get(x, 1) for x in factors)
+                parts += [(fixed * w, x) for w, x in sums[varying[0]]]
+            else:
+                others.append((weight, tuple(new[x] for x in factors)))
+        if 1 < len(parts) <= _MOST_JOINED and (whole := _as_one(parts)):
+            new[node] = dot([*others, whole])
+        elif not others and 0 < len(parts) <= _MOST_JOINED:
+            sums[node] = parts
+    return [new[root] for root in roots]
+
+
+def _as_one(parts: Sequence[tuple[Rational, Node]]) -> Term | None:
+    """A sum of energies, or of one derivative of them, if two states have the same weight."""
+    unit = math.lcm(*(weight.denominator for weight, _ in parts))
+    weights: Counter[State] = Counter()
+    kinds = set()
+    for weight, node in parts:
+        kernel, (imaginary, *slopes) = node.data
+        kinds.add((kernel.recipe, imaginary, *(node.args[at].mark for at in slopes)))
+        for own, state, _ in kernel.elements:
+            weights[state] += int(weight * unit) * own
+    elements = [(weight, state, state) for state, weight in sorted(weights.items()) if weight]
+    if len(kinds) > 1 or len({weight for weight, _, _ in elements}) == len(elements):
+        return None
+    whole = kernel.reading(elements)
+    args = (ONE, *map(symbol, whole.parameters))
+    places = {x.mark: at for at, x in enumerate(args)}
+    key = (imaginary, *(places.get(node.args[at].mark) for at in slopes))
+    return None if None in key else (Fraction(1, unit), tuple(calls(whole, args, [key])))

@@ -16,6 +16,7 @@ from opalg.derivation.convergence import (
     Values,
     open_results,
 )
+from opalg.derivation.unsettled import joined
 from opalg.errors import PoleError
 from opalg.numeric.point import Point
 from opalg.numeric.program import PointResult
@@ -48,7 +49,7 @@ Maker = Callable[[Sequence[Node]], Watchful]
 
 class _Doubting(Convergence):
     def __init__(self, roots: Sequence[Node], make: Maker) -> None:
-        super().__init__(roots)
+        super().__init__(joined(roots))
         self.make = make
 
     def runner(self, roots: Sequence[Node]) -> Runner:
