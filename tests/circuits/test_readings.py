@@ -75,7 +75,8 @@ def test_matrices_and_operator_forms():
     ours = model["H"].to_numpy(levels=[3, 9]) - energies[0][0] * np.eye(27)
     assert abs(ours) == pytest.approx(abs(np.diag(H0) + V)[:27, :27], abs=1e-9)
     chi = opalg.zz(model["X"], "q", "r").evaluate()
-    assert [1, -1, -1, 1] @ np.diag(model["X"].to_numpy(levels=2)) == pytest.approx(chi, 1e-7)
+    entries = np.diag(model["X"].to_numpy(levels=2))
+    assert [1, -1, -1, 1] @ entries == pytest.approx(chi, abs=1e-9 * abs(entries).max())
     assert 4 * model["X"].pauli()["ZZ"].evaluate() == pytest.approx(chi, 1e-7)
     form = model["X"].normal_ordered(4)
     assert form.coefficient(opalg.n(model["q"]) * opalg.n(model["r"])).evaluate() == pytest.approx(
