@@ -73,6 +73,13 @@ class Waves(NodeBasis):
         return np.abs(vectors[:, -self._rim :]).max(axis=1)
 
 
+def shift_waves(vectors: Numbers, angles: Reals) -> None:
+    """Move functions in the basis of `Waves` along the phase, by an angle at each point."""
+    turns = angles[:, None, None] * np.arange(1, vectors.shape[1] // 2 + 1)[:, None]
+    cos, sin, odd, even = np.cos(turns), np.sin(turns), vectors[:, 1::2], vectors[:, 2::2]
+    vectors[:, 1::2], vectors[:, 2::2] = cos * odd + sin * even, cos * even - sin * odd
+
+
 def _lowering(size: int) -> Reals:
     return np.diag(np.sqrt(np.arange(1, size) / 2), 1)
 

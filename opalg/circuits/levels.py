@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opalg.bounds import limits
-from opalg.circuits.bases import Numbers, Reals, basis_for
+from opalg.circuits.bases import Numbers, Reals, basis_for, shift_waves
 from opalg.circuits.pieces import DERIVATIVE, Local
 from opalg.circuits.shape import Shape
 from opalg.threads import new_lock
@@ -35,11 +35,15 @@ class Levels:
     def __init__(self, shape: Shape, inputs: Reals, size: int) -> None:
         self.shape, self.size, self.basis = shape, size, basis_for(shape, inputs, size)
         H = np.zeros((inputs.shape[1], size, size), float if shape.real else complex)
-        for (operator, imaginary), row in zip(shape.inputs, inputs, strict=True):
+        angles = None
+        if shape.sinusoidal:  # a shifted cosine, which is solved in two halves about its well
+            angles = np.arctan2(inputs[2], inputs[1])
+            inputs = np.array([inputs[0], np.hypot(inputs[1], inputs[2])])
+        for (operator, imaginary), row in zip(shape.inputs, inputs, strict=False):
             self.basis.add(H, 1j * row if imaginary else row, operator)
         if not all(operator.symmetry for operator, _ in shape.inputs):
             H = (H + _adjoint(H)) / 2
-        if shape.alternates:
+        if shape.alternates or shape.sinusoidal:
             self.energies, self._vectors = np.empty(H.shape[:2]), np.empty_like(H)
             for first, half in enumerate(self.basis.halves()):
                 self.energies[:, first::2], vectors = np.linalg.eigh(half.T @ H @ half)
@@ -47,6 +51,8 @@ class Levels:
         else:
             self.energies, self._vectors = np.linalg.eigh(H)
         self.tails = self.basis.tails(self._vectors)
+        if angles is not None:
+            shift_waves(self._vectors, angles)
         self._fixed: tuple[Numbers, NDArray[np.intp]] | None = None
 
     def _phased(self, count: int) -> tuple[Numbers, NDArray[np.intp]]:
@@ -131,12 +137,13 @@ def _levels(shape: Shape, inputs: Reals, size: int) -> Levels:
     return found
 
 
-def _sizes(count: int) -> Iterator[int]:
+def _sizes(count: int, points: int) -> Iterator[int]:
+    """Many points repay the trial of more sizes."""
     size = 25
     while size <= limits.get("basis"):
         if size >= count + 8:
             yield size
-        size += 2 * (size // 8 + 1)
+        size += 2 * (size // (32 if points > 100 else 8) + 1)
 
 
 def valid(shape: Shape, inputs: Reals) -> NDArray[np.bool_]:
@@ -165,7 +172,7 @@ def solve(
         tails = levels.tails
         return (tails[:, :firm].max(axis=1) < _FIRM) & (tails[:, :loose].max(axis=1) < _LOOSE)
 
-    for size in _sizes(count):
+    for size in _sizes(count, len(left)):
         if len(left) > 4:  # a basis that fails at some of a few points is not tried at all
             few = left[[0, len(left) // 2, -1]]
             ends = _levels(shape, np.ascontiguousarray(distinct[:, few]), size)

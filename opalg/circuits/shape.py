@@ -30,6 +30,12 @@ class Shape(NamedTuple):
         even = self.real and not any(x.q or x.odd for x in potential)
         return even and (not self.step or all(x.k == self.step for x in potential))
 
+    @property
+    def sinusoidal(self) -> bool:
+        """Whether its potential is a cosine and a sine of its step, as a SQUID's is."""
+        waves = [(Local(self.step, sine, 0, 0), False) for sine in (False, True)]
+        return bool(self.step) and self.inputs == ((CURVATURE, False), *waves)
+
     def vanishes(self, operator: Local, i: int, j: int) -> bool:
         """Whether a symmetry makes that element zero."""
         if self.alternates and (i + j + operator.odd) % 2:

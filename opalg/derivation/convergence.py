@@ -1,6 +1,8 @@
 """Raising the numbers of levels until the requested values stop changing, point by point."""
 
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -9,7 +11,8 @@ from numpy.typing import NDArray
 
 from opalg.algebra.subsystems.mode import Mode
 from opalg.bounds import limits
-from opalg.circuits.bases import Reals
+from opalg.circuits.bases import Numbers, Reals
+from opalg.circuits.neighbours import FEWEST, Anchors
 from opalg.errors import LimitError, ParameterError
 from opalg.numeric.batches import Batches
 from opalg.numeric.program import Input, Program
@@ -29,6 +32,8 @@ EIGHT_DIGITS = 1e-8
 _STAGNANT = 30
 # Points go through all the rungs in runs of this many, which share the spectra of their nodes.
 _RUN = 400
+# So many points of a line share one set of anchors, which climb by at most so many rungs.
+_LINE, _MOST_STEPS = 1024, 6
 _KEPT_RUNGS = 12
 
 
@@ -38,6 +43,19 @@ def rung_above(size: int) -> int:
     while rung <= size:
         rung += 2 * max(1, (rung + 3) // 8)
     return rung
+
+
+def _work(sizes: Sizes) -> float:
+    """About what a point costs. Of a chip, only a few subsystems are solved at a time."""
+    return float(math.prod(sorted(sizes.values())[-4:]))
+
+
+def _runs(points: NDArray[np.intp], most: int) -> list[NDArray[np.intp]]:
+    return np.array_split(points, -(-len(points) // most)) if len(points) else []
+
+
+def _taken(values: Values, points: NDArray[np.intp] | list[int]) -> Values:
+    return {k: x[points] if isinstance(x, np.ndarray) else x for k, x in values.items()}
 
 
 class Open(Kernel):
@@ -199,7 +217,7 @@ class Convergence:
         moved, count = np.full(opens.shape, np.inf), 0
         while left.any():
             which, points = np.flatnonzero(left.any(axis=1)), np.flatnonzero(left.any(axis=0))
-            some = {k: x[points] if isinstance(x, np.ndarray) else x for k, x in values.items()}
+            some = _taken(values, points)
             try:
                 for mode, levels in sizes.items():
                     limits.check("levels", levels, f"the number of levels of {mode.name}")
@@ -248,25 +266,84 @@ class Convergence:
         return sizes
 
     def over(self, values: Values, size: int) -> list[Outcome]:
-        """Many points in runs, each from the rung that its middle point needs."""
-        found = []
-        for first in range(0, size, _RUN):
-            count, start = min(_RUN, size - first), None
-            run = {
-                k: np.ascontiguousarray(x[first : first + count])
-                if isinstance(x, np.ndarray)
-                else x
-                for k, x in values.items()
-            }
-            if count > 8 and self.least:
-                middle = {
-                    k: x[count // 2 :][:1] if isinstance(x, np.ndarray) else x
-                    for k, x in run.items()
-                }
-                pilot = self.climb(middle, 1)
-                if not (pilot.unconverged | pilot.doubted).any():
-                    start = {m: min(x[0][m] for x in pilot.rungs) for m in self.least}
-            found.append(self.climb(run, count, start))
+        """Many points, in runs."""
+        found: list[Outcome] = []
+        quick = self.least and all(x.data[0].quick or not x.data[0].least for x in self.opens)
+        for points in _runs(np.arange(size), _LINE):
+            along = None
+            if quick and len(points) >= FEWEST:
+                with suppress(LimitError):
+                    along = self._along(_taken(values, points), len(points))
+            runs = (self._piloted(_taken(values, x), len(x)) for x in _runs(points, _RUN))
+            found += [along] if along else runs
+        return found
+
+    def _piloted(self, values: Values, size: int) -> Outcome:
+        """A climb from the rung that the middle point needs."""
+        start = None
+        if size > 8 and self.least:
+            pilot = self.climb(_taken(values, [size // 2]), 1)
+            if not (pilot.unconverged | pilot.doubted).any():
+                start = {m: min(x[0][m] for x in pilot.rungs) for m in self.least}
+        return self.climb(values, size, start)
+
+    def _trusted(self, sizes: Sizes, values: Values, size: int) -> Table:
+        """All the roots with so many levels; NaN where they are doubted."""
+        for mode, levels in sizes.items():
+            limits.check("levels", levels, f"the number of levels of {mode.name}")
+        table, doubted, _ = self.rung(range(len(self.roots)), sizes, values, size)
+        return np.where(doubted, np.nan, table)
+
+    def _ladder(self, sizes: Sizes, values: Values, floor: Reals) -> list[tuple[Sizes, Table]]:
+        """The rungs from this one, until nearly all points that have a value keep eight digits."""
+        found = [(sizes, self._trusted(sizes, values, floor.shape[1]))]
+        for _ in range(_MOST_STEPS):
+            sizes = {mode: rung_above(k) for mode, k in sizes.items()}
+            table = self._trusted(sizes, values, floor.shape[1])
+            moving = np.abs(table - found[-1][1]) > EIGHT_DIGITS / 2 * np.abs(table) + floor
+            found.append((sizes, table))
+            if moving.any(axis=0).mean() <= 0.1:
+                break
+        return found
+
+    def _along(self, values: Values, size: int) -> Outcome | None:
+        """Points on a line, each solved at one low rung. What the higher ones add is interpolated.
+
+        Points climb by themselves wherever the anchors do not bound that to eight digits.
+        """
+        anchors = Anchors(size, (x for x in values.values() if isinstance(x, np.ndarray)))
+        if anchors.in_line.mean() < 0.5:
+            return None
+        few, count = _taken(values, anchors.points), len(anchors.points)
+        rounding, first, crossings = self.guides(few, count)
+        # A root that does arithmetic on its open results gets no allowance for their rounding.
+        floor = np.array([[x.mark == y.mark for y in self.opens] for x in self.roots]) @ rounding
+        close = np.concatenate(crossings)
+        good = anchors.in_line & anchors.steady(np.where(close < EIGHT_DIGITS / 4, close, np.nan))
+        ladder = self._ladder(first, few, floor)
+        (lower, below), (upper, top) = ladder[-2:]
+        last, climbing = anchors.largest(top - below), 2 * (_work(lower) + _work(upper))
+
+        def kept(table: Numbers, added: Numbers) -> NDArray[np.bool_]:
+            left = np.maximum(last - anchors.largest(floor), 0) + anchors.doubt(added, floor)
+            return good & (left <= EIGHT_DIGITS * np.abs(table)).all(axis=0)
+
+        def work(rung: tuple[Sizes, Table]) -> float:
+            share = float(kept(anchors.between(top), top - rung[1]).mean())
+            return _work(rung[0]) + climbing * (1 - share)
+
+        if work(best := min(ladder[:-1], key=work)) > climbing:
+            return None
+        low = self._trusted(best[0], values, size)
+        added = top - low[:, anchors.points]
+        table, changes = low + anchors.between(added), last + anchors.doubt(added, floor)
+        good = kept(table, added) & anchors.smooth(low)
+        doubted, unconverged, crossed = np.zeros((3, *table.shape), bool)
+        found = Outcome(table, changes, doubted, unconverged, crossed, [])
+        for left in _runs(np.flatnonzero(~good), _RUN):
+            rest = self.climb(_taken(values, left), len(left), ladder[-3:][0][0])
+            for name in ("values", "changes", "doubted", "unconverged", "crossed"):
+                getattr(found, name)[:, left] = getattr(rest, name)
         return found
 
     @staticmethod
