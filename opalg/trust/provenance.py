@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from opalg.errors import ModelError
 from opalg.fock.labels import Label
 from opalg.fock.states import State, ket_text
-from opalg.passes import doubts
+from opalg.passes import messages
 from opalg.scalar.marks import Rational, unsigned
 from opalg.scalar.node import Node, Op
 from opalg.scalar.walk import topological
@@ -118,7 +118,7 @@ def explain_pole(root: Node, poles: Sequence[Node], undefined: Sequence[Node]) -
             ends = [weights.get(state, 0) for state in (label.bra, label.ket)]
             return ends[0] != ends[1], label.bra in weights or label.ket in weights
 
-        return doubts.resonant(kets(max(resonant, key=blame)))
+        return messages.resonant(kets(max(resonant, key=blame)))
     if any(unsigned(node.mark) in failed for node in order):
         return "division by zero at these parameter values"
     return "the value overflows, or cannot be found to eight digits, at these parameter values"

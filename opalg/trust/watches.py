@@ -5,8 +5,8 @@ from functools import partial
 
 from opalg.fock.labels import Label
 from opalg.fock.states import State, ket_text
-from opalg.passes import doubts
-from opalg.passes.doubts import STRONG, STRONG_KEPT
+from opalg.passes import messages
+from opalg.passes.messages import STRONG, STRONG_KEPT
 from opalg.scalar.arithmetic import inverse, norm_squared
 from opalg.scalar.covers import Shortcut
 from opalg.scalar.functions import pseudo_inverse
@@ -119,19 +119,19 @@ def _kept(order: Sequence[Node], near: list[Node]) -> list[Watch]:
 
 
 def _shifted(label: Label, size: str) -> str:
-    return doubts.shifted(kets(label), size)
+    return messages.shifted(kets(label), size)
 
 
 def _kept_too_strong(kept: Label, removed: Label, size: str) -> str:
-    return doubts.kept_too_strong(kets(kept), kets(removed), size)
+    return messages.kept_too_strong(kets(kept), kets(removed), size)
 
 
 def _too_strong(label: Label, size: str) -> str:
-    return doubts.too_strong(kets(label), size)
+    return messages.too_strong(kets(label), size)
 
 
 def _too_strong_beside(label: Label, state: State, _: str) -> str:
-    return doubts.too_strong_beside(kets(label), ket_text(state, label.stage.space))
+    return messages.too_strong_beside(kets(label), ket_text(state, label.stage.space))
 
 
 def _others_below(node: Node, near: set[Node]) -> list[Node]:

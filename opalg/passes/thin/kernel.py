@@ -14,7 +14,7 @@ from opalg.fock.labels import Stage
 from opalg.fock.matrix import Matrix
 from opalg.fock.states import State, ket_text
 from opalg.fock.stored import Numbering
-from opalg.passes import doubts
+from opalg.passes import messages
 from opalg.passes.commutators import Degenerate
 from opalg.passes.thin.survey import LIMITS, Doubt
 from opalg.scalar import marks
@@ -121,9 +121,9 @@ class Entry(Kernel):
             for rows in (doubt.pair, doubt.coupling)
         )
         return {
-            "pole": doubts.resonant(pair),
-            "strong": doubts.too_strong(pair, size),
-            "shifted": doubts.shifted(pair, size),
-            "kept": doubts.kept_too_strong(coupling, pair, size),
-            "beside": doubts.too_strong_beside(coupling, ket_text(state(doubt.pair[0]), space)),
+            "pole": messages.resonant(pair),
+            "strong": messages.too_strong(pair, size),
+            "shifted": messages.shifted(pair, size),
+            "kept": messages.kept_too_strong(coupling, pair, size),
+            "beside": messages.too_strong_beside(coupling, ket_text(state(doubt.pair[0]), space)),
         }[doubt.kind]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opalg.fock.arrays import Indices
-from opalg.passes.doubts import STRONG, STRONG_KEPT
+from opalg.passes.messages import STRONG, STRONG_KEPT
 from opalg.passes.thin.recurrences import Division
 from opalg.passes.thin.region import Region
 
