@@ -27,7 +27,7 @@ _LARGEST = int(sys.float_info.max)
 _LONGEST_NUMBER = 300
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=128)
 def decimal(text: str) -> Fraction:
     """The exact value of a decimal literal."""
     mantissa, _, exponent = text.lower().partition("e")
