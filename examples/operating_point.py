@@ -8,8 +8,8 @@ import opalg
 
 model = opalg.load(Path(__file__).parent / "paper" / "resonator.ham")
 for name in ("zeta4", "zeta6", "numerical"):
-    (zero,) = model[name].solve(Delta_plus=(-1.0, -0.5))
-    print(f"{name:9}  zero at Delta_plus = {zero:.5f} GHz")
+    ((zero, error),) = model[name].solve_with_errors(Delta_plus=(-1.0, -0.5))
+    print(f"{name:9}  zero within {error:.1g} GHz of Delta_plus = {zero:.5f} GHz")
 
 # The same by descent, with the compiled gradient of eight NPAD rotations.
 cost = ((model["eight_rotations"] * 1e4) ** 2).compile()

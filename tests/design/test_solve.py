@@ -80,7 +80,8 @@ def test_solve_on_the_command_line():
 
 @pytest.mark.slow
 def test_the_examples(capsys):
-    runpy.run_path(ROOT / "examples" / "operating_point.py")
+    with pytest.warns(opalg.OpalgWarning, match="uncertain by more than 1%"):  # that of order 4
+        runpy.run_path(ROOT / "examples" / "operating_point.py")
     lines = capsys.readouterr().out.splitlines()
     fourth, _, exact, descent = (float(line.split()[-2]) for line in lines)
     assert (fourth, descent) == (-0.63245, pytest.approx(exact, abs=0.003))
