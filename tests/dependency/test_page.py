@@ -77,6 +77,7 @@ def test_odd_names_stay_text(show):
     assert page.locator("img, b").count() == 0
 
 
+@pytest.mark.slow
 def test_over_2000_nodes(show):
     text = (CASES / "core" / "counter_rotating.ham").read_text().replace("order=6", "order=8")
     graph = opalg.loads(text)["zeta6"].graph("steps")

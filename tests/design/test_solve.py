@@ -89,7 +89,8 @@ def test_the_examples(capsys):
         abs(oracle.resonator_zz((exact + 0.132) / 2, (exact - 0.132) / 2, -0.33, -0.33, 0.05, 0.05))
         < 2e-8
     )
-    runpy.run_path(ROOT / "examples" / "fabrication_yield.py")
+    with pytest.warns(opalg.OpalgWarning, match="uncertain by more than 1%"):
+        runpy.run_path(ROOT / "examples" / "fabrication_yield.py")
     yields = [float(line.split()[-1][:-1]) for line in capsys.readouterr().out.splitlines()[1:]]
     assert 100 >= yields[0] > yields[1] > yields[2] > 0
 

@@ -142,6 +142,7 @@ def test_operators_pickle():
     assert opalg.zz(opalg.rswt(H, 4), "q1", "q2").evaluate() == zeta("rswt(H, order=4)").evaluate()
 
 
+@pytest.mark.slow
 def test_a_process_pool_gives_the_same():
     quantity = zeta("rswt(H, order=6)")
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:

@@ -79,6 +79,7 @@ def test_backends_agree_on_other_passes(result):
     assert quantity.compile()(Delta1=detunings) == pytest.approx(wanted, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_broadcasting_strides_and_threads():
     f = zeta("rswt(H, order=4)").compile()
     g1, g2 = np.linspace(0.01, 0.05, 900)[::2, None], np.linspace(0.01, 0.06, 401)

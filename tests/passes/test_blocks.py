@@ -34,6 +34,7 @@ def least_action(H, block):
 
 
 @given(st.integers(0, 1000), st.integers(1, 6))
+@pytest.mark.slow
 def test_swt_and_rswt_give_the_same_energies(seed, order):
     H = problem(seed, 0.1)
     a, b = opalg.swt(H, order), opalg.rswt(H, order)
