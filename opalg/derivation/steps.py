@@ -24,8 +24,11 @@ def _applied(method: Method, source: Recipe) -> Recipe:
         warn_if_truncated(source, method.order)
         warn_of_namesakes(source)
         return result
-    joinable = isinstance(source, Pass) and method.modes <= source.support
-    if isinstance(source, Pass) and joinable and (joined := method.after(source.method)):
+    if (
+        isinstance(source, Pass)
+        and method.modes <= source.support
+        and (joined := method.after(source.method))
+    ):
         return Pass(source.source, joined)
     return Pass(source, method)
 

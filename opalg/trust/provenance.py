@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from opalg.errors import ModelError
 from opalg.fock.labels import Label
-from opalg.fock.states import State, ket_text
+from opalg.fock.states import State
 from opalg.passes import messages
 from opalg.scalar.marks import Rational, unsigned
 from opalg.scalar.node import Node, Op
@@ -19,11 +19,6 @@ def inverse_gap(generator: Node) -> Node:
 def generators(order: Sequence[Node]) -> list[Node]:
     """The generator entries among these nodes."""
     return [node for node in order if node.label and node.label.kind == "generator"]
-
-
-def kets(label: Label) -> str:
-    """The label's two states, for a message."""
-    return f"{ket_text(label.bra, label.stage.space)} and {ket_text(label.ket, label.stage.space)}"
 
 
 def refuse_saved(order: Sequence[Node], what: str) -> None:
@@ -118,7 +113,7 @@ def explain_pole(root: Node, poles: Sequence[Node], undefined: Sequence[Node]) -
             ends = [weights.get(state, 0) for state in (label.bra, label.ket)]
             return ends[0] != ends[1], label.bra in weights or label.ket in weights
 
-        return messages.resonant(kets(max(resonant, key=blame)))
+        return messages.resonant(max(resonant, key=blame).pair)
     if any(unsigned(node.mark) in failed for node in order):
         return "division by zero at these parameter values"
     return "the value overflows, or cannot be found to eight digits, at these parameter values"

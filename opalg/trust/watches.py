@@ -18,7 +18,6 @@ from opalg.trust.provenance import (
     inverse_gap,
     is_linear_in,
     kernel_weights,
-    kets,
     requested,
 )
 
@@ -119,19 +118,19 @@ def _kept(order: Sequence[Node], near: list[Node]) -> list[Watch]:
 
 
 def _shifted(label: Label, size: str) -> str:
-    return messages.shifted(kets(label), size)
+    return messages.shifted(label.pair, size)
 
 
 def _kept_too_strong(kept: Label, removed: Label, size: str) -> str:
-    return messages.kept_too_strong(kets(kept), kets(removed), size)
+    return messages.kept_too_strong(kept.pair, removed.pair, size)
 
 
 def _too_strong(label: Label, size: str) -> str:
-    return messages.too_strong(kets(label), size)
+    return messages.too_strong(label.pair, size)
 
 
 def _too_strong_beside(label: Label, state: State, _: str) -> str:
-    return messages.too_strong_beside(kets(label), ket_text(state, label.stage.space))
+    return messages.too_strong_beside(label.pair, ket_text(state, label.stage.space))
 
 
 def _others_below(node: Node, near: set[Node]) -> list[Node]:
